@@ -1,0 +1,1 @@
+"""The bus, its client, the node and the daemon."""

@@ -1,0 +1,26 @@
+"""The errors that myostream raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class MyostreamError(Exception):
+    """Base of the others. The message names the cause and, where there is one, the remedy."""
+
+
+class UserError(MyostreamError):
+    """Something that the user must change. The command line prints it and exits 2."""
+
+
+class DeviceLost(MyostreamError):
+    """A device went away or is not there yet. The daemon raises an alarm and opens it again."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for a misspelt word: the nearest known one, and the choice."""
+    choices = list(known)
+    if not choices:
+        return "There is none to choose from."
+    near = get_close_matches(word, choices, n=1)
+    listed = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
+    return (f"Did you mean {near[0]!r}? " if near else "") + f"Choose from: {listed}."

@@ -1,0 +1,79 @@
+"""Which channel is EMG, acceleration, force or sync: the user's word first, then the source's."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamer.errors import UserError, suggest
+from streamer.streams import Channel, Role, Source, Stream
+
+_GIVEN: tuple[Role, ...] = ("emg", "accel", "force", "sync")
+
+
+def find_channels(wanted: Sequence[str | int], channels: Sequence[Channel], owner: str) -> list[int]:
+    """Positions of channels given by name, by number from 1, or as a range such as `ch2-ch5` or `2-5`."""
+    names = [channel.name for channel in channels]
+    found: list[int] = []
+    for item in wanted:
+        positions = _one_or_range(item, names)
+        if not positions:
+            raise UserError(
+                f"{owner} has no channel {item!r}. {suggest(str(item), names)} "
+                f"Numbers from 1 to {len(names)} work too."
+            )
+        found += positions
+    return found
+
+
+def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
+    """The streams of one source with a role on every channel. Numbers run on from stream to stream.
+
+    Giving a role takes it from the channels that only the source called so. Signals of unstated kind
+    are EMG, unless the user or the source has said which channels are.
+    """
+    channels = [channel for stream in streams for channel in stream.channels]
+    given: dict[int, Role] = {}
+    for role in _GIVEN:
+        for position in find_channels(getattr(source, role), channels, source.name):
+            if given.setdefault(position, role) != role:
+                raise UserError(
+                    f"Channel {channels[position].name!r} of {source.name} is given as both "
+                    f"{given[position]} and {role}. Keep one."
+                )
+    emg_is_known = bool(source.emg) or any(channel.role == "emg" for channel in channels)
+
+    def role_of(position: int) -> Role:
+        stated = channels[position].role
+        if position in given:
+            return given[position]
+        if stated is None:
+            return "other" if emg_is_known else "emg"
+        return "other" if stated in given.values() else stated
+
+    assigned = iter([replace(channel, role=role_of(position)) for position, channel in enumerate(channels)])
+    return [replace(stream, channels=tuple(next(assigned) for _ in stream.channels)) for stream in streams]
+
+
+def _one_or_range(item: str | int, names: list[str]) -> list[int]:
+    single = _position(item, names)
+    if single is not None:
+        return [single]
+    text = str(item)
+    for dash in re.finditer("-", text):
+        first, last = _position(text[: dash.start()], names), _position(text[dash.end() :], names)
+        if first is not None and last is not None:
+            step = 1 if last >= first else -1
+            return list(range(first, last + step, step))
+    return []
+
+
+def _position(item: str | int, names: list[str]) -> int | None:
+    if isinstance(item, str):
+        if item in names:
+            return names.index(item)
+        folded = [name.casefold() for name in names]
+        if item.strip().casefold() in folded:
+            return folded.index(item.strip().casefold())
+        if not re.fullmatch(r"[0-9]{1,9}", item):
+            return None
+    return int(item) - 1 if 1 <= int(item) <= len(names) else None

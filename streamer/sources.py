@@ -1,0 +1,70 @@
+"""From what the user typed to an open source, through the adapters' entry points."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
+from pathlib import Path
+from typing import Any
+
+from streamer.errors import UserError, suggest
+from streamer.streams import MAX_RATE, Device, Recording, Source
+
+ROLE_KEYS = ("emg", "accel", "force", "sync")
+MAX_NAME = 128
+
+
+@cache
+def adapters() -> EntryPoints:
+    """The installed adapters, ours among them, named by scheme."""
+    return entry_points(group="myostream.devices")
+
+
+def topic_name(text: str) -> str:
+    """`text` as the SOURCE of a topic, which holds no slash and no control character."""
+    return re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", text).strip()[:MAX_NAME] or "source"
+
+
+def make_source(text: str, keys: dict[str, Any], folder: Path = Path()) -> Source:
+    """A SOURCE of the command line or a session file's `from`, with its keys; None stands for unset."""
+    keys = {key: value for key, value in keys.items() if value is not None}
+    scheme, colon, location = text.partition(":")
+    if scheme != "file" and scheme in adapters().names and not (folder / scheme).is_file():
+        name = location if scheme == "lsl" and location else scheme
+    elif colon and re.fullmatch(r"[A-Za-z]{2,}", scheme) and not (folder / text).exists():
+        schemes = sorted(adapters().names - {"file"})
+        raise UserError(f"No adapter opens {text!r}. {suggest(scheme, schemes)}")
+    else:
+        path = folder / Path(text).expanduser()
+        scheme, location, name = "file", str(path), path.stem
+    chosen = keys.pop("name", None)
+    if chosen is not None and topic_name(chosen) != chosen:
+        raise UserError(f"{chosen!r} cannot name a source. Use 1 to {MAX_NAME} characters and no slash.")
+    roles = {key: _channel_list(key, keys.pop(key, ())) for key in ROLE_KEYS}
+    rate = _rate(keys.pop("rate", None))
+    source = Source(chosen or topic_name(name), scheme, location, rate, options=keys, named=bool(chosen))
+    return replace(source, **roles)  # type: ignore[arg-type]
+
+
+def open_source(source: Source) -> Device | Recording:
+    """Open a source through the adapter of its scheme."""
+    adapter: Callable[[Source], Device | Recording] = adapters()[source.scheme].load()
+    return adapter(source)
+
+
+def _rate(value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= MAX_RATE:
+        raise UserError(f"A rate of {value!r} is impossible. Give Hz, above 0 and up to {MAX_RATE:.0f}.")
+    return float(value)
+
+
+def _channel_list(key: str, value: object) -> tuple[str | int, ...]:
+    if isinstance(value, str):
+        return tuple(item.strip() for item in value.split(",") if item.strip())
+    items = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not all(isinstance(item, str | int) and not isinstance(item, bool) for item in items):
+        raise UserError(f'{key} = {value!r} names no channels. Give names or numbers, e.g. ["A1", 2].')
+    return items
