@@ -1,0 +1,70 @@
+"""Files as sources. The first bytes choose the reader, and only that reader's library is imported."""
+
+import gzip
+import re
+import zlib
+from importlib import import_module
+from pathlib import Path
+
+from streamer.errors import UserError, suggest
+from streamer.streams import Recording, Source
+
+_SIGNATURES = {
+    "wav": rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91|fLaC|FORM....AIF[FC]",
+    "xdf": rb"XDF:",
+    "mat": rb"MATLAB \d\.\d MAT-file|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)|\x89HDF\r\n",
+    "npy": rb"\x93NUMPY|PK\x03\x04",
+    "edf": rb"(0 {7}|\xffBIOSEMI).{176}[ \d]{8}.{44}[-\d ]{8}",
+    "c3d": rb"[\x02-\x08\x0b-\x0c\x0e-\x1f]\x50.{0,30}\x00\x00",
+}
+
+
+def open_file(source: Source) -> Recording:
+    """Open the file at `source.location`, whatever its name ends in."""
+    path = Path(source.location)
+    try:
+        kind = _kind(path)
+        recording: Recording = getattr(import_module(f"{__name__}.{kind}"), f"open_{kind}")(path, source)
+    except FileNotFoundError:
+        raise UserError(f"There is no file {path}. {_near(path)}") from None
+    except OSError as error:
+        cause = error.strerror or error
+        raise UserError(f"{path} cannot be read: {cause}. Check its path and its permissions.") from None
+    return recording
+
+
+def _kind(path: Path) -> str:
+    if path.is_dir():
+        raise UserError(f"{path} is a folder. Name one of the files in it.")
+    if path.exists() and not path.is_file():
+        raise UserError(f"{path} is not a regular file. Save its data to a file; for a port, use serial:PORT.")
+    with path.open("rb") as file:
+        head = file.read(256)
+    if not head:
+        raise UserError(f"{path} is empty. Check that the recording was saved, or copy it again.")
+    if head.startswith(b"\x1f\x8b"):
+        if not _holds_xdf(path):
+            raise UserError(f"{path} is compressed with gzip. Unpack it first.")
+        return "xdf"
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return kind
+    # MAT version 4 has no signature.
+    return "mat" if path.suffix.lower() == ".mat" and b"\0\0" in head[:20] else "text"
+
+
+def _holds_xdf(path: Path) -> bool:
+    try:
+        with gzip.open(path) as file:
+            return file.read(4) == b"XDF:"
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        return False
+
+
+def _near(path: Path) -> str:
+    try:
+        names = sorted(entry.name for entry in path.parent.iterdir() if entry.is_file())
+    except OSError:
+        return f"Check the path: there is no folder {path.parent} either."
+    guess, found, _ = suggest(path.name, names).partition("? Choose from")
+    return f"{guess}?" if found else "Check the path."

@@ -1,0 +1,137 @@
+"""What every reader returns: tracks, put in order and named, as a `Recording`."""
+
+import re
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from devices.files.channels import unique_names
+from streamer.errors import UserError
+from streamer.streams import MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
+
+MAX_STREAMS = 256
+BLOCK_VALUES = 65536
+
+Blocks = Generator[tuple[int, NDArray[Any]], None, None]
+"""Pairs of the first sample's index and (n, channels) samples."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """A stream as a reader finds it."""
+
+    rate: float | None
+    channels: Sequence[Channel]
+    blocks: Callable[[], Blocks]
+    length: int | None = None
+    part: str = ""
+    """What follows the source's name, unless this is the main stream. By default, its rate."""
+    start: float = 0.0
+
+
+class FileRecording:
+    """A file's tracks as streams: the main one (EMG, else the fastest) first."""
+
+    def __init__(
+        self,
+        path: Path,
+        source: Source,
+        tracks: Sequence[Track],
+        markers: Callable[[], Iterable[Marker]] = tuple,
+    ) -> None:
+        if not tracks:
+            raise no_samples(path)
+        check_count(path, len(tracks), MAX_STREAMS, "streams")
+        ordered = sorted(tracks, key=_importance, reverse=True)
+        rates = _rates(path, ordered, source.rate)
+        parts = [track.part or f"{rate:.0f}Hz" for track, rate in zip(ordered, rates, strict=True)]
+        parts = unique_names([re.sub(r"[\s/\\\x00-\x1f]+", "_", part)[:60] for part in parts[1:]])
+        names = [source.name, *(f"{source.name}.{part}" for part in parts)]
+        self._path, self._markers = path, markers
+        self._origin = min(track.start for track in tracks)
+        self._stretch = (ordered[0].rate or rates[0]) / rates[0]
+        self._tracks = dict(zip(names, ordered, strict=True))
+        self.streams = [
+            Stream(name, rate, _named(path, track.channels), (track.start - self._origin) * self._stretch)
+            for name, rate, track in zip(names, rates, ordered, strict=True)
+        ]
+
+    def chunks(self, stream: str) -> Iterator[Chunk]:
+        """One stream from its start. The iterator owns its file, and closes it when it is dropped."""
+        try:
+            with closing(self._tracks[stream].blocks()) as blocks:
+                for index, samples in blocks:
+                    if len(samples):
+                        yield Chunk(stream, index, samples)
+        except OSError as error:
+            cause = error.strerror or error
+            raise UserError(f"{self._path} can no longer be read: {cause}. Check its disk.") from None
+
+    def markers(self) -> Iterator[Marker]:
+        """Comments, annotations and events, in order of time."""
+        for marker in self._markers():
+            yield Marker(marker.text, ((marker.stamp or 0.0) - self._origin) * self._stretch)
+
+    def length(self, stream: str) -> int | None:
+        """Samples, gaps included. For long text it is an estimate."""
+        return self._tracks[stream].length
+
+
+def block_rows(channels: int) -> int:
+    """How many samples make a block of modest size."""
+    return max(16, BLOCK_VALUES // max(1, channels))
+
+
+def check_count(path: Path, count: int, limit: int, what: str) -> None:
+    """Refuse a size that is past a stated limit."""
+    if count > limit:
+        raise UserError(
+            f"{path.name} has {count:,} {what}, and the limit is {limit:,}. "
+            "If the file is not damaged, export a part of it."
+        )
+
+
+def no_samples(path: Path) -> UserError:
+    """The error for a file that is well formed but holds no signal."""
+    return UserError(f"{path.name} holds no samples. Check that the recording was saved, or export it again.")
+
+
+def damaged(path: Path, kind: str, cause: object) -> UserError:
+    """The error for a file that starts as `kind` does and then makes no sense."""
+    reason = " ".join(str(cause).split())[:200].rstrip(".") or type(cause).__name__
+    return UserError(f"{path.name} is not a readable {kind} file: {reason}. Copy or export it again.")
+
+
+def _importance(track: Track) -> tuple[bool, bool, float]:
+    roles = {channel.role for channel in track.channels}
+    return "emg" in roles, roles != {"other"}, track.rate or 0.0
+
+
+def _rates(path: Path, tracks: Sequence[Track], given: float | None) -> list[float]:
+    """`given` is the main stream's rate. The others keep their ratio to it, and so stay in step."""
+    main = tracks[0].rate
+    rates = []
+    for track in tracks:
+        rate = track.rate or given
+        if rate is None:
+            raise UserError(
+                f"{path.name} states no rate and has no time column, so its rate is unknown. "
+                "Pass --rate, e.g. --rate 2000."
+            )
+        if given and main and track.rate:
+            rate = given * (rate / main) if 0 < main < float("inf") else given
+        if not 0 < rate <= MAX_RATE:
+            raise UserError(f"{path.name} gives an impossible rate, {rate:g} Hz. Pass the true one as --rate.")
+        rates.append(float(rate))
+    return rates
+
+
+def _named(path: Path, channels: Sequence[Channel]) -> tuple[Channel, ...]:
+    check_count(path, len(channels), MAX_CHANNELS, "channels")
+    names = [re.sub(r"[\s\x00-\x1f\x7f\ud800-\udfff]+", " ", channel.name).strip()[:128] for channel in channels]
+    names = unique_names([name or f"ch{number}" for number, name in enumerate(names, 1)])
+    return tuple(replace(channel, name=name) for channel, name in zip(channels, names, strict=True))
