@@ -1,0 +1,5 @@
+"""The `sim` source."""
+
+from devices.simulator.recording import open_simulator
+
+__all__ = ["open_simulator"]
