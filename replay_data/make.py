@@ -56,9 +56,9 @@ def write_lift(path: Path) -> dict[str, object]:
     return truth(rig, count, labels)
 
 
-def write_synced(path: Path, clock: Clock) -> dict[str, object]:
+def write_synced(path: Path, clock: Clock, seconds: float) -> dict[str, object]:
     """A sync line and EMG, as a device on this clock records them."""
-    rig, count = Rig(clock, seed=4, snr=26.0), 40_000
+    rig, count = Rig(clock, seed=4, snr=26.0), round(seconds * clock.rate)
     samples = np.hstack([0.5 * rig.sync(0, count), rig.emg(0, count) / FULL_SCALE])
     soundfile.write(path, samples, round(clock.rate), "PCM_16")
     code = Code()
@@ -71,8 +71,8 @@ def make(folder: Path) -> None:
         "biceps.wav": write_biceps(folder / "biceps.wav"),
         "grip.csv": write_grip(folder / "grip.csv"),
         "lift.mat": write_lift(folder / "lift.mat"),
-        "daq.wav": write_synced(folder / "daq.wav", Clock(1000.0)),
-        "arm.wav": write_synced(folder / "arm.wav", Clock(1000.0, drift_ppm=-644.961, lag=4.0)),
+        "daq.wav": write_synced(folder / "daq.wav", Clock(1000.0), 40),
+        "arm.wav": write_synced(folder / "arm.wav", Clock(1000.0, drift_ppm=-644.961, lag=4.0), 39),
     }
     text = json.dumps({"version": 1, "files": values}, indent=1) + "\n"
     (folder / "truth.json").write_text(text, encoding="utf-8", newline="\n")

@@ -26,7 +26,7 @@ class Noise:
         self._page = lru_cache(maxsize=2)(self._white if spectrum is None else self._coloured)
         self._grain = lru_cache(maxsize=2)(self._draw_grain)
         if spectrum is not None:
-            power = spectrum(np.fft.rfftfreq(2 * self._size, 1 / rate))
+            power = spectrum(np.linspace(0.0, rate / 2, self._size + 1))
             power[[0, -1]] = 0.0
             self._gain = (self._size * np.sqrt(power / power.sum()))[:, None]
             # Half-overlapping sine windows have squares that sum to 1, so the variance has no seams.
