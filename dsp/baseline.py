@@ -1,0 +1,54 @@
+"""Taking the rest level off an envelope."""
+
+import numpy as np
+
+from dsp.kernel import checked
+from dsp.types import Samples
+
+STRETCH = 0.25
+MEMORY = 180.0
+"""Seconds for which a quiet stretch is remembered: longer than a fatiguing hold."""
+
+
+class Baseline:
+    """Subtracts the mean of the quietest quarter second in the last three minutes, down to 0.
+
+    The first stretch is left out, since an envelope rises from 0. Until the second ends nothing is taken off.
+    """
+
+    def __init__(self, rate: float, channels: int, rise: float = STRETCH) -> None:
+        """`rise` is the seconds that the envelope needs to reach its level."""
+        self._stretch = np.empty((max(1, round(STRETCH * rate)), channels))
+        self._means = np.full((max(1, round(MEMORY * rate / len(self._stretch))), channels), np.inf)
+        self._level = np.zeros(channels)
+        self._filled = 0
+        self._done = -int(np.ceil(rise * rate / len(self._stretch)))
+
+    def skip(self, count: int) -> None:
+        """`count` samples were lost, which does not change the rest level."""
+
+    def __call__(self, samples: Samples) -> Samples:
+        """(n, channels) in and out; n may be 0."""
+        samples = checked(samples, len(self._level))
+        out = np.empty(samples.shape)
+        start = 0
+        while start < len(samples):
+            part = samples[start : start + len(self._stretch) - self._filled]
+            np.maximum(part - self._level, 0, out=out[start : start + len(part)])
+            self._stretch[self._filled : self._filled + len(part)] = part
+            self._filled += len(part)
+            start += len(part)
+            if self._filled == len(self._stretch):
+                self._learn()
+        return out
+
+    def _learn(self) -> None:
+        if self._done >= 0:
+            # A low-pass undershoots after a contraction, to 0 after a strong one. That is not rest.
+            mean = self._stretch.mean(axis=0)
+            steady = self._stretch.min(axis=0) > 0.5 * mean
+            self._means[self._done % len(self._means)] = np.where(steady, mean, np.inf)
+            lowest = self._means.min(axis=0)
+            self._level = np.where(lowest < np.inf, lowest, self._level)
+        self._filled = 0
+        self._done += 1

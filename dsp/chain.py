@@ -1,0 +1,126 @@
+"""The default EMG chain: decimate, remove mains, band-pass, rectify, smooth."""
+
+import math
+from dataclasses import replace
+
+from dsp.baseline import Baseline
+from dsp.decimate import Decimator, decimation_factor
+from dsp.design import bandpass_sos, bandpass_taps, fit_band, group_delay
+from dsp.envelope import make_envelope, output_factor
+from dsp.fir import FirFilter
+from dsp.mains import MainsCanceller
+from dsp.settings import EnvelopeSettings, FilterSettings
+from dsp.sos import SosFilter
+from dsp.types import Samples, SettingError
+
+DECIMATOR_WARMUP = 0.002
+"""Seconds in which the decimator forgets the one wide-band sample that it started from."""
+
+
+def _outputs(inputs: int, factor: int) -> int:
+    return -(-inputs // factor)
+
+
+class EmgChain:
+    """Raw EMG in, `filtered` and `envelope` out.
+
+    Output sample k stands for input sample k × factor, and comes as soon as that input has.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        channels: int,
+        filter: FilterSettings | None = None,
+        envelope: EnvelopeSettings | None = None,
+    ) -> None:
+        filter, envelope = filter or FilterSettings(), envelope or EnvelopeSettings()
+        self.band = fit_band(rate, filter)
+        self.filtered_factor = decimation_factor(rate, self.band[1])
+        self.filtered_rate = rate / self.filtered_factor
+        self._step = output_factor(self.filtered_rate, envelope.rate)
+        self.envelope_factor = self.filtered_factor * self._step
+        self.envelope_rate = rate / self.envelope_factor
+        self._channels, self._engine = channels, filter.engine
+        self._index = 0
+
+        self._decimator = None
+        if self.filtered_factor > 1:
+            self._decimator = Decimator(rate, channels, self.filtered_factor, self.band[1], filter.engine)
+        # Hum goes before the band-pass, which would otherwise ring with it after every gap.
+        self._canceller = None
+        if filter.mains != "off":
+            mains = None if filter.mains == "auto" else float(filter.mains)
+            self._canceller = MainsCanceller(self.filtered_rate, channels, mains)
+        self._bandpass, delay = self._make_bandpass(filter)
+        self.filtered_delay = delay + (self._decimator.delay if self._decimator else 0.0)
+        """Seconds by which `filtered` trails the input, in the middle of the band."""
+
+        self._settings = envelope
+        self._envelope = make_envelope(self.filtered_rate, channels, envelope, filter.engine)
+        self._baseline = self._make_baseline() if envelope.baseline else None
+
+    @property
+    def envelope_delay(self) -> float:
+        """Seconds by which `envelope` trails the input."""
+        return self.filtered_delay + self._envelope.delay
+
+    @property
+    def mains(self) -> float | None:
+        """The mains frequency that was set or found; None when it is off or no hum has been found."""
+        return self._canceller.mains if self._canceller else None
+
+    def __call__(self, samples: Samples) -> tuple[Samples, Samples]:
+        """(n, channels) in, and `filtered` and `envelope` out, each (m, channels); n and m may be 0."""
+        filtered = self._decimator(samples) if self._decimator else samples
+        if self._canceller:
+            filtered = self._canceller(filtered)
+        filtered = self._bandpass(filtered)
+        envelope = self._envelope(filtered)
+        self._index += len(samples)
+        return filtered, self._baseline(envelope) if self._baseline else envelope
+
+    def skip(self, count: int) -> None:
+        """`count` input samples were lost, and with them the outputs that stand for them."""
+        factor = self.filtered_factor
+        lost = _outputs(self._index + count, factor) - _outputs(self._index, factor)
+        self._index += count
+        if self._decimator:
+            self._decimator.skip(count)
+        if self._canceller:
+            self._canceller.skip(lost)
+        self._bandpass.skip(lost)
+        self._envelope.skip(lost)
+
+    def set_envelope(self, settings: EnvelopeSettings) -> None:
+        """Change the envelope while running. The new one goes on from the level of the old."""
+        if settings.rate is None:
+            settings = replace(settings, rate=self._settings.rate)
+        if output_factor(self.filtered_rate, settings.rate) != self._step:
+            raise SettingError(
+                f"The envelope's rate cannot change from {self.envelope_rate:g} Hz while running. "
+                "Set it in the session file and start again."
+            )
+        before = self._settings
+        if replace(before, baseline=settings.baseline) != settings:
+            envelope = make_envelope(self.filtered_rate, self._channels, settings, self._engine)
+            envelope.skip(_outputs(self._index, self.filtered_factor))
+            envelope.settle(self._envelope.level)
+            self._envelope = envelope
+        # The rest level of a mean holds for any cut-off, but not for another kind or window.
+        if replace(before, cutoff=settings.cutoff) != settings:
+            self._baseline = self._make_baseline() if settings.baseline else None
+        self._settings = settings
+
+    def _make_bandpass(self, settings: FilterSettings) -> tuple[SosFilter | FirFilter, float]:
+        rate = self.filtered_rate
+        warmup = math.ceil(DECIMATOR_WARMUP * rate) if self._decimator else 1
+        if settings.kind == "fir":
+            taps = bandpass_taps(rate, self.band, settings.order)
+            return FirFilter(taps, self._channels, warmup=warmup), (len(taps) - 1) / 2 / rate
+        sos = bandpass_sos(rate, self.band, settings.order)
+        delay = group_delay(sos, rate, math.sqrt(self.band[0] * self.band[1]))
+        return SosFilter(sos, self._channels, engine=settings.engine, warmup=warmup), delay
+
+    def _make_baseline(self) -> Baseline:
+        return Baseline(self.envelope_rate, self._channels, rise=2 * self._envelope.delay)

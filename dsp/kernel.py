@@ -1,0 +1,42 @@
+"""What the compiled loops share: how they are compiled, and the check that keeps them inside their arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.types import Samples
+
+INPUT = numba.types.Array(numba.float64, 2, "C", readonly=True)
+"""Samples that may lie in a read-only message buffer."""
+VECTOR = numba.float64[::1]
+MATRIX = numba.float64[:, ::1]
+CUBE = numba.float64[:, :, ::1]
+COUNTS = numba.int64[::1]
+INT = numba.int64
+FLOAT = numba.float64
+BOOL = numba.boolean
+
+HUGE = 1e60
+"""A sample this large counts as invalid, like Inf: products of such samples would overflow."""
+TINY = 1e-60
+"""State below this becomes 0, long before it decays into the denormal numbers that slow a processor."""
+
+
+def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile for these argument types at import, so that no chunk ever waits for the compiler.
+
+    `fused` allows multiply-add in one rounding, which is faster but not SciPy's result bit for bit.
+    """
+    fastmath = {"contract"} if fused else False
+    return numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+
+
+def checked(samples: ArrayLike, channels: int) -> Samples:
+    """`samples` as a kernel takes them. Kernels check no bounds, so a wrong shape must stop here."""
+    array = np.ascontiguousarray(samples, np.float64)
+    if array.ndim != 2 or array.shape[1] != channels:
+        raise ValueError(f"Samples must have the shape (n, {channels}), not {array.shape}.")
+    return array
