@@ -12,8 +12,15 @@ class UserError(MyostreamError):
     """Something that the user must change. The command line prints it and exits 2."""
 
 
+class NoDaemon(UserError):
+    """No daemon answered in time."""
+
+
 class DeviceLost(MyostreamError):
-    """A device went away or is not there yet. The daemon raises an alarm and opens it again."""
+    """A device went away or cannot be reached. The daemon raises an alarm and opens it again.
+
+    If no source at all can be reached at the start, the command line prints it and exits 2.
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

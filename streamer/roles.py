@@ -8,6 +8,7 @@ from streamer.errors import UserError, suggest
 from streamer.streams import Channel, Role, Source, Stream
 
 _GIVEN: tuple[Role, ...] = ("emg", "accel", "force", "sync")
+_SLOWEST_EMG = 50.0  # Hz
 
 
 def find_channels(wanted: Sequence[str | int], channels: Sequence[Channel], owner: str) -> list[int]:
@@ -29,7 +30,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
     """The streams of one source with a role on every channel. Numbers run on from stream to stream.
 
     Giving a role takes it from the channels that only the source called so. Signals of unstated kind
-    are EMG, unless the user or the source has said which channels are.
+    are EMG, unless the user or the source has said which channels are, or they are too slow.
     """
     channels = [channel for stream in streams for channel in stream.channels]
     given: dict[int, Role] = {}
@@ -40,6 +41,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
                     f"Channel {channels[position].name!r} of {source.name} is given as both "
                     f"{given[position]} and {role}. Keep one."
                 )
+    rates = [stream.rate for stream in streams for _ in stream.channels]
     emg_is_known = bool(source.emg) or any(channel.role == "emg" for channel in channels)
 
     def role_of(position: int) -> Role:
@@ -47,7 +49,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
         if position in given:
             return given[position]
         if stated is None:
-            return "other" if emg_is_known else "emg"
+            return "other" if emg_is_known or rates[position] < _SLOWEST_EMG else "emg"
         return "other" if stated in given.values() else stated
 
     assigned = iter([replace(channel, role=role_of(position)) for position, channel in enumerate(channels)])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError, suggest
-from streamer.streams import MAX_RATE, Device, Recording, Source
+from streamer.streams import MAX_CHANNELS, MAX_RATE, Device, Recording, Source, Stream
 
 ROLE_KEYS = ("emg", "accel", "force", "sync")
 MAX_NAME = 128
@@ -51,6 +51,16 @@ def open_source(source: Source) -> Device | Recording:
     """Open a source through the adapter of its scheme."""
     adapter: Callable[[Source], Device | Recording] = adapters()[source.scheme].load()
     return adapter(source)
+
+
+def check_stream(stream: Stream) -> None:
+    """Refuse a stream that is past the limits, or that no topic could carry."""
+    if topic_name(stream.name) != stream.name:
+        raise UserError(f"{stream.name[:MAX_NAME]!r} cannot name a stream. Give another with --name.")
+    if not 1 <= len(stream.channels) <= MAX_CHANNELS:
+        raise UserError(f"{stream.name} has {len(stream.channels)} channels; 1 to {MAX_CHANNELS} work.")
+    if stream.rate != 0:
+        _rate(stream.rate)
 
 
 def _rate(value: object) -> float | None:

@@ -1,0 +1,5 @@
+"""`python -m streamer` is the `myostream` command."""
+
+from streamer.cli.main import main
+
+main()

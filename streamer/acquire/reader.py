@@ -1,0 +1,156 @@
+"""Reads one live device on a thread of its own, and opens it again whenever it is lost."""
+
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+
+from streamer.acquire.link import most_samples, open_link
+from streamer.bus.feed import MAX_TEXT, Changed, Marked, Opened, State
+from streamer.bus.sockets import Context
+from streamer.errors import DeviceLost, UserError
+from streamer.roles import assign_roles
+from streamer.sources import check_stream, open_source
+from streamer.streams import Chunk, Device, Event, Marker, Recording, Source, Stream
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 2.0
+_SILENCE = 4.0
+"""Seconds without samples after which a device is opened again: after a restart it needs its handshake."""
+_PATIENCE = 12.0
+"""The same, for a device that has just been opened again and may be booting."""
+
+
+@dataclass(slots=True)
+class _Count:
+    """A stream's own index, which runs on across openings."""
+
+    stream: Stream
+    index: int = 0
+    offset: int | None = 0
+    """Add it to the device's index. None until the first chunk after an opening shows the gap."""
+    arrival: float | None = None
+
+
+class Reader(threading.Thread):
+    """`device` is the source as first opened, or the error that this gave."""
+
+    def __init__(self, context: Context, source: Source, device: Device | Exception) -> None:
+        super().__init__(name=f"read {source.name}", daemon=True)
+        self._source, self._zmq, self._first = source, context, device
+        self._stopping = threading.Event()
+        self._counts: dict[str, _Count] = {}
+        self._said: Changed | None = None
+        self._pause = _FIRST_PAUSE
+        self._give_up = float("inf")
+
+    def stop(self) -> None:
+        """Ask it to close the device and end."""
+        self._stopping.set()
+
+    def run(self) -> None:
+        with open_link(self._zmq) as self._link:
+            device: Device | Exception | None = self._first
+            while True:
+                try:
+                    self._read(device)
+                except _Misfit as error:
+                    self._say("failed", str(error))
+                    return
+                except Exception as error:  # whatever an adapter raises, the other sources go on
+                    known = isinstance(error, DeviceLost | UserError)
+                    self._say("lost", str(error) if known else f"its adapter raised {error!r}")
+                if self._stopping.wait(self._pause):
+                    return
+                device, self._pause = None, min(2 * self._pause, _LONGEST_PAUSE)
+
+    def _read(self, device: Device | Recording | Exception | None) -> None:
+        device = open_source(self._source) if device is None else device
+        if isinstance(device, Exception):
+            raise device
+        if isinstance(device, Recording):
+            raise _Misfit("It has turned from a device into a recording. Start myostream again.")
+        if any(count.stream.rate and count.arrival for count in self._counts.values()):
+            self._give_up = time.perf_counter() + _PATIENCE
+        with closing(device):
+            while not self._stopping.is_set():
+                self._take(self._events(device))
+                if time.perf_counter() > self._give_up:
+                    raise DeviceLost("It has gone silent. Check its power, cable or radio.")
+
+    def _events(self, device: Device) -> list[Event]:
+        try:
+            return list(device.read())
+        except UserError as error:
+            # Before any stream, it is the settings that are wrong; after one, the device may come back.
+            raise error if self._counts else _Misfit(str(error)) from None
+
+    def _take(self, events: list[Event]) -> None:
+        arrival = time.perf_counter()
+        described = False
+        for event in events:
+            if isinstance(event, Chunk):
+                self._send(event, arrival)
+            elif isinstance(event, Stream):
+                if not described:
+                    self._describe(other for other in events if isinstance(other, Stream))
+                described = True
+                self._counts[event.name].offset = None
+            elif isinstance(event, Marker):
+                self._link.send(Marked(self._source.name, event.text[:MAX_TEXT], event.stamp, arrival))
+                if not self._counts:
+                    self._say("running", "")
+            else:
+                self._say("waiting", event.text)
+
+    def _describe(self, streams: Iterable[Stream]) -> None:
+        try:
+            assigned = assign_roles(list(streams), self._source)
+            for stream in assigned:
+                check_stream(stream)
+        except UserError as error:
+            raise error if self._counts else _Misfit(str(error)) from None
+        for stream in assigned:
+            count = self._counts.setdefault(stream.name, _Count(stream))
+            # A measured rate comes out a little different each time; it is still the same stream.
+            if (
+                count.stream.channels != stream.channels
+                or abs(stream.rate - count.stream.rate) > 0.05 * stream.rate
+            ):
+                count.stream = stream
+            self._link.send(Opened(self._source.name, count.stream))
+        self._said = None
+
+    def _send(self, chunk: Chunk, arrival: float) -> None:
+        count, samples = self._counts[chunk.stream], chunk.samples
+        rate, size = count.stream.rate, len(samples)
+        if not size:
+            return
+        if count.offset is None or chunk.index + count.offset < count.index:
+            away = 0 if count.arrival is None else round((arrival - count.arrival) * rate) - size
+            count.offset = count.index + max(away, 0) - (0 if count.arrival is None else chunk.index)
+        index = chunk.index + count.offset
+        count.index, count.arrival = index + size, arrival
+        stamp = None if chunk.stamp is None else float(chunk.stamp)
+        most = most_samples(samples.shape[1])
+        if size <= most:
+            self._link.send_chunk(chunk.stream, int(index), samples, stamp, arrival)
+        else:
+            for start in range(0, size, most):
+                early = max(size - start - most, 0) / rate if rate else 0.0
+                part_stamp = (arrival if stamp is None else stamp) - early
+                part = samples[start : start + most]
+                self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival)
+        self._pause, self._said = _FIRST_PAUSE, None
+        if rate:
+            self._give_up = arrival + _SILENCE + 3 / rate
+
+    def _say(self, state: State, reason: str) -> None:
+        word = Changed(self._source.name, state, reason[:MAX_TEXT])
+        if word != self._said:
+            self._said = word
+            self._link.send(word)
+
+
+class _Misfit(Exception):
+    """The settings do not fit the device, so that opening it again cannot help."""

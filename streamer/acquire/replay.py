@@ -1,0 +1,87 @@
+"""One recording as a series of small chunks and markers, in order of time."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+from streamer.acquire.link import most_samples
+from streamer.bus.feed import MAX_TEXT, Changed
+from streamer.errors import MyostreamError
+from streamer.roles import assign_roles
+from streamer.streams import Chunk, Marker, Recording, Source, Stream
+
+Cue = tuple[float, str, Chunk | Marker | Changed]
+"""When it is due, in seconds from the start; its source; and what to send."""
+
+
+class Replay:
+    """Cuts a recording into pieces of `piece` seconds, up to `seconds`, looped or not."""
+
+    def __init__(self, source: Source, recording: Recording) -> None:
+        self.name, self.recording = source.name, recording
+        self.streams = assign_roles(recording.streams, source)
+        self._periods = {stream.name: 1 / stream.rate if stream.rate else 0.0 for stream in self.streams}
+
+    def history(self, stream: str) -> Sequence[tuple[int, Mapping[str, Any]]]:
+        """The settings that a stream was recorded with, each from an index on, where the file has them."""
+        return self.recording.history(stream) if hasattr(self.recording, "history") else ()
+
+    def cues(self, piece: float, loop: bool, seconds: float | None) -> Iterator[Cue]:
+        """Ends with the word that the source has ended or failed."""
+        limit = math.inf if seconds is None else seconds
+        ends = {stream.name: 0 for stream in self.streams}
+        due = shift = 0.0
+        try:
+            while shift < limit:
+                parts = [self._pieces(stream, piece, shift, limit, ends) for stream in self.streams]
+                duration = 0.0
+                for cue in heapq.merge(*parts, self._markers(shift, limit), key=itemgetter(0)):
+                    due, item = max(due, cue[0]), cue[2]
+                    if isinstance(item, Chunk):
+                        duration = max(duration, cue[0] - shift + self._periods[item.stream])
+                    yield cue
+                if not loop or not duration:
+                    break
+                shift += duration
+        except Exception as error:  # a damaged file must not stop the other sources
+            reason = str(error) if isinstance(error, MyostreamError) else f"its reader raised {error!r}"
+            yield due, self.name, Changed(self.name, "failed", reason[:MAX_TEXT])
+        else:
+            yield due, self.name, Changed(self.name, "ended")
+
+    def _markers(self, shift: float, limit: float) -> Iterator[Cue]:
+        shifted = (
+            Marker(mark.text[:MAX_TEXT], (mark.stamp or 0.0) + shift) for mark in self.recording.markers()
+        )
+        cues = ((marker.stamp or 0.0, self.name, marker) for marker in shifted)
+        return itertools.takewhile(lambda cue: cue[0] < limit, cues)
+
+    def _pieces(
+        self, stream: Stream, piece: float, shift: float, limit: float, ends: dict[str, int]
+    ) -> Iterator[Cue]:
+        period = self._periods[stream.name]
+        size = min(max(1, round(piece * stream.rate)), most_samples(len(stream.channels)))
+        # On a further lap the index runs on; only a stream that is shorter than the lap gets a gap.
+        offset = ends[stream.name]
+        if shift * stream.rate > offset * 1.002 + 1:
+            offset = round(shift * stream.rate)
+        for chunk in self.recording.chunks(stream.name):
+            index, count = int(chunk.index) + offset, len(chunk.samples)
+            if chunk.stamp is None:
+                first = stream.start + (index * period if period else shift)
+            else:
+                first = float(chunk.stamp) + shift - (count - 1) * period
+            wanted = (
+                count if first + count * period < limit else math.ceil((limit - first) * stream.rate - 1e-6)
+            )
+            for start in range(0, min(wanted, count), size):
+                samples = chunk.samples[start : min(start + size, wanted)]
+                due = first + (start + len(samples) - 1) * period
+                ends[stream.name] = index + start + len(samples)
+                stamp = None if chunk.stamp is None else due
+                yield due, self.name, Chunk(stream.name, index + start, samples, stamp)
+            if wanted < count:
+                return

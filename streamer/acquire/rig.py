@@ -1,0 +1,79 @@
+"""All the sources of one process."""
+
+import time
+from collections.abc import Callable
+
+from streamer.acquire.player import Player
+from streamer.acquire.reader import Reader
+from streamer.acquire.replay import Replay
+from streamer.bus.sockets import Context
+from streamer.errors import DeviceLost, UserError
+from streamer.session import Session
+from streamer.sources import open_source
+from streamer.streams import Device, Recording, Source
+
+_STOP_SECONDS = 3.0
+
+
+class Rig:
+    """Opens the sources at once, so that mistakes show before anything starts.
+
+    A device that cannot be reached is retried, as long as any other source works.
+    """
+
+    def __init__(self, context: Context, session: Session) -> None:
+        self.replays: list[Replay] = []
+        self.devices: list[tuple[Source, Device | Exception]] = []
+        self.player: Player | None = None
+        self._zmq, self._session = context, session
+        self._threads: list[Reader | Player] = []
+        try:
+            for source in session.sources:
+                self._open(source)
+            self._check()
+        except BaseException:
+            self.close()
+            raise
+
+    def start(self, origin: float, congested: Callable[[], bool]) -> None:
+        """Start reading, and replaying from the `time.perf_counter()` reading `origin`."""
+        self._threads = [Reader(self._zmq, source, device) for source, device in self.devices]
+        if self.replays:
+            options = self._session.options
+            speed = self._session.speed
+            self.player = Player(self._zmq, self.replays, speed, options.loop, options.seconds, congested)
+            self.player.origin = origin
+            self._threads.append(self.player)
+        for thread in self._threads:
+            thread.start()
+
+    def close(self) -> None:
+        """Stop every source and release its device."""
+        if not self._threads:
+            for _, device in self.devices:
+                if not isinstance(device, Exception):
+                    device.close()
+            self.devices = []
+        for thread in self._threads:
+            thread.stop()
+        deadline = time.monotonic() + _STOP_SECONDS
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _open(self, source: Source) -> None:
+        try:
+            opened = open_source(source)
+        except DeviceLost as error:
+            self.devices.append((source, error))
+            return
+        if isinstance(opened, Recording):
+            self.replays.append(Replay(source, opened))
+        else:
+            self.devices.append((source, opened))
+
+    def _check(self) -> None:
+        absent = [str(device) for _, device in self.devices if isinstance(device, DeviceLost)]
+        if absent and len(absent) == len(self._session.sources):
+            raise UserError(absent[0])
+        if self.devices and self._session.speed != 1:
+            raise UserError(f"{self.devices[0][0].name} is live and keeps its own pace. Leave out --speed.")

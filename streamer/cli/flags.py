@@ -1,0 +1,35 @@
+"""Flags that several commands share."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+Bus = Annotated[str, Option(metavar="HOST:PORT", help="Where the daemon is.")]
+Keys = Annotated[
+    str | None, Option(metavar="FOLDER", envvar="MYOSTREAM_KEYS", help="Key folder, for a secured bus.")
+]
+Json = Annotated[bool, Option("--json", help="Write the result as JSON.")]
+
+Name = Annotated[str | None, Option(help="The source's name in topics.")]
+Rate = Annotated[float | None, Option(metavar="HZ", help="Samples per second, if the source does not say.")]
+Protocol = Annotated[str | None, Option(help="A serial device's protocol; text by default.")]
+Baud = Annotated[int | None, Option(help="A serial port's speed.")]
+Emg = Annotated[str | None, Option(metavar="CHANNELS", help="EMG channels: names, or numbers from 1.")]
+Accel = Annotated[str | None, Option(metavar="CHANNELS", help="Accelerometer channels.")]
+Force = Annotated[str | None, Option(metavar="CHANNELS", help="Force channels.")]
+Sync = Annotated[str | None, Option(metavar="CHANNEL", help="The channel that records the sync signal.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="A key of the source, or a setting such as envelope.cutoff=6."),
+]
+
+Speed = Annotated[str | None, Option(metavar="N|max", help="Replay at N times real time.")]
+Loop = Annotated[bool, Option("--loop", help="Replay files again and again.")]
+Seconds = Annotated[float | None, Option(metavar="N", help="Stop after N seconds of signal.")]
+
+_SOURCE_KEYS = ("name", "rate", "protocol", "baud", "emg", "accel", "force", "sync")
+
+
+def source_keys(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The source flags among a command's arguments."""
+    return {key: arguments[key] for key in _SOURCE_KEYS if key in arguments}

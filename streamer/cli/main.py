@@ -1,0 +1,82 @@
+"""The `myostream` command."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from streamer.errors import MyostreamError
+
+# Name, and the module and function that do it.
+_COMMANDS = {
+    "demo": "run:run",
+    "run": "run:run",
+    "watch": "clients:watch",
+    "status": "clients:status",
+    "mark": "clients:mark",
+    "set": "clients:change",
+    "init": "setup:init",
+    "keys": "setup:keys",
+}
+_HELP = {"demo": "Run two simulated devices that drift and lock. Takes the flags of run."}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"myostream {version('myostream')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A real-time EMG daemon. Start with: myostream demo"""
+
+
+def _build(arguments: list[str]) -> typer.Typer:
+    """Only the command that is asked for, if one is: building the others would slow every start."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for name in [word for word in arguments[:1] if word in _COMMANDS] or _COMMANDS:
+        module, function = _COMMANDS[name].split(":")
+        app.command(name, help=_HELP.get(name))(getattr(import_module(f"streamer.cli.{module}"), function))
+    return app
+
+
+def main() -> None:
+    """A user's mistake exits 2 with one message and no traceback."""
+    # Our arrays are small, and a pool of BLAS threads would only spin beside the node.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        _build(sys.argv[1:])(prog_name="myostream")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MyostreamError as error:
+        _refuse(str(error))
+    except ValueError as error:
+        from dsp.types import SettingError  # here, because it loads NumPy
+
+        if not isinstance(error, SettingError):
+            raise
+        _refuse(str(error))
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _refuse(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+
+
+def _refuse(message: str) -> None:
+    print(f"myostream: {message}", file=sys.stderr)
+    sys.exit(2)

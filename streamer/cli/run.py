@@ -1,0 +1,85 @@
+"""`run` and `demo`: the daemon."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Exit, Option
+
+from streamer.cli import flags
+from streamer.errors import UserError
+
+_DEMO = {
+    "source": {
+        "daq": {"from": "sim", "rate": 1000, "seed": 1},
+        "arm": {"from": "sim", "rate": 2000, "seed": 2, "drift_ppm": -645.0, "lag": 0.4, "latency": 0.03},
+    },
+    "sync": {"reference": "daq"},
+}
+
+
+def run(
+    context: Context,
+    sources: Annotated[list[str] | None, Argument(metavar="SOURCE...", show_default=False)] = None,
+    name: flags.Name = None,
+    rate: flags.Rate = None,
+    protocol: flags.Protocol = None,
+    baud: flags.Baud = None,
+    emg: flags.Emg = None,
+    accel: flags.Accel = None,
+    force: flags.Force = None,
+    sync: flags.Sync = None,
+    assignments: flags.Set = None,
+    speed: flags.Speed = None,
+    loop: flags.Loop = False,
+    seconds: flags.Seconds = None,
+    kinds: Annotated[
+        list[str] | None, Option("--print", metavar="KIND[,KIND]", help="Write these messages as JSON lines.")
+    ] = None,
+    record: Annotated[str | None, Option(metavar="FILE.xdf", help="Record everything.")] = None,
+    record_folder: Annotated[
+        str | None, Option(metavar="FOLDER", help="Where `myostream record` may write; here by default.")
+    ] = None,
+    view: Annotated[
+        bool | None, Option("--view/--no-view", help="Open the viewer.", show_default=False)
+    ] = None,
+    lsl: Annotated[bool, Option("--lsl", help="Offer each topic as an LSL stream.")] = False,
+    osc: Annotated[list[str] | None, Option(metavar="HOST:PORT", help="Send values over OSC.")] = None,
+    web: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve a page and a WebSocket.")] = None,
+    token: Annotated[
+        str | None, Option(envvar="MYOSTREAM_TOKEN", help="What web clients must present.")
+    ] = None,
+    outlet_rate: Annotated[
+        float | None, Option(metavar="HZ", help="Values per second over OSC and the web; 60 by default.")
+    ] = None,
+    calibration: Annotated[str | None, Option(metavar="FILE", help="From `myostream calibrate`.")] = None,
+    bus: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Where subscribers connect; 127.0.0.1:5560 by default.")
+    ] = None,
+    keys: flags.Keys = None,
+    insecure: Annotated[bool, Option("--insecure", help="Serve other machines without keys.")] = False,
+) -> None:
+    """Run the daemon on sources, or on a session file.
+
+    A SOURCE is a file, serial:PORT, lsl:NAME, brainflow:BOARD or sim.
+    """
+    arguments = locals() | {"print": kinds}
+    from streamer.daemon.signals import stop_on_signals
+
+    with stop_on_signals() as stopping:
+        from streamer.daemon.serve import serve
+        from streamer.daemon.window import can_show_window
+        from streamer.session import RunOptions, make_session, session_from
+
+        options = {key: arguments[key] for key in RunOptions.__struct_fields__}
+        given = (flags.source_keys(arguments), options, assignments or [])
+        demo = context.info_name == "demo"
+        if demo and (sources or name):
+            raise UserError("demo brings its own sources. For yours, use: myostream run SOURCE")
+        if demo:
+            options["view"] = can_show_window() if view is None else view
+            session = session_from(_DEMO, Path(), *given)
+        else:
+            session = make_session(sources or [], *given)
+        if not session.sources and not (sources or bus):
+            raise UserError("Give a source, e.g. myostream run sim. Or give --bus, to wait for publishers.")
+        raise Exit(serve(session, stopping, until_window_closes=demo))

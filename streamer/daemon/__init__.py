@@ -1,0 +1,1 @@
+"""The daemon: starts the sources, runs the node, serves commands, and ends cleanly."""

@@ -1,0 +1,82 @@
+"""What the daemon shows on standard error: a log, and on a terminal a live table too."""
+
+import os
+import sys
+import threading
+from collections import deque
+from typing import Any
+
+from streamer.bus.wire import Array, Header
+
+_REFRESH = 0.125
+
+
+class Console:
+    """A tap that writes from its own thread: a terminal that is paused or scrolled holds nothing up."""
+
+    def __init__(self, table: bool) -> None:
+        self.kinds = frozenset({"info", "status", "daemon", "envelope", "clock"} if table else ())
+        self._newest: dict[str, dict[str, Any]] = {}
+        self._lines: deque[str] = deque(maxlen=1000)
+        self._wake, self._closing = threading.Event(), False
+        self._thread = threading.Thread(
+            target=self._show if table else self._log, name="console", daemon=True
+        )
+        self._thread.start()
+
+    def tell(self, text: str) -> None:
+        """Add a line to the log. Any thread may."""
+        self._lines.append(printable(text))
+        self._wake.set()
+
+    def put(self, source: str, kind: str, header: Header, data: Array | None) -> None:
+        """Keep the newest message of each topic."""
+        self._newest.setdefault(source, {})[kind] = header if data is None else data
+
+    def congested(self) -> bool:
+        """Never: it keeps no queue of samples."""
+        return False
+
+    def alarm(self) -> None:
+        """Nothing can go wrong with it that it could show."""
+
+    def close(self) -> None:
+        """Write the last lines."""
+        self._closing = True
+        self._wake.set()
+        self._thread.join(2.0)
+
+    def _next_lines(self, timeout: float) -> list[str] | None:
+        closing = self._closing
+        if not closing:
+            self._wake.wait(timeout)
+        self._wake.clear()
+        lines = [self._lines.popleft() for _ in range(len(self._lines))]
+        return None if closing and not lines else lines
+
+    def _log(self) -> None:
+        while (lines := self._next_lines(1.0)) is not None:
+            text = "".join(line + "\n" for line in lines)
+            try:
+                os.write(sys.stderr.fileno(), text.encode(sys.stderr.encoding, "replace"))
+            except OSError:
+                return
+
+    def _show(self) -> None:
+        from rich.console import Console as Terminal
+        from rich.live import Live
+        from rich.text import Text
+
+        from streamer.daemon.table import LiveTable
+
+        terminal, table = Terminal(stderr=True), LiveTable()
+        with Live(console=terminal, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
+            while (lines := self._next_lines(_REFRESH)) is not None:
+                for line in lines:
+                    terminal.print(Text(line, style="bold red" if line.startswith("ALARM") else ""))
+                live.update(table.draw(dict(self._newest), terminal.height), refresh=True)
+
+
+def printable(text: str) -> str:
+    """Text from a device or a file, without the control characters that would command a terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)

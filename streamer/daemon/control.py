@@ -1,0 +1,75 @@
+"""What a running daemon can be asked, and what it says of itself."""
+
+import time
+from importlib.metadata import version
+from typing import Any
+
+from streamer.bus import wire
+from streamer.bus.feed import Text
+from streamer.bus.wire import Header
+from streamer.daemon.commands import Handler
+from streamer.errors import UserError, suggest
+from streamer.node.node import Node
+
+_LIVE_TABLES = ("envelope", "burst")
+
+
+class Control:
+    """The daemon's commands, and its `daemon` topic."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._alarms: list[str] = []
+        self._release = version("myostream")
+
+    @property
+    def handlers(self) -> dict[str, Handler]:
+        """The commands by name."""
+        return {"status": self.status, "mark": self.mark, "set": self.change}
+
+    def status(self) -> Header:
+        """Publish every `status` and `daemon`, and return them as one map."""
+        node, publisher = self._node, self._node.publisher
+        statuses = node.report()
+        alarms = node.alarms() + [alarm for tap in publisher.taps if (alarm := tap.alarm())]
+        for alarm in alarms:
+            if alarm not in self._alarms:
+                node.tell(f"ALARM: {alarm}")
+        self._alarms = alarms
+        # A source has told of its own trouble when that began.
+        troubled = [
+            f"{name} {status['state']}: {status['reason']}"
+            for name, status in statuses.items()
+            if status["state"] in ("stalled", "lost", "failed")
+        ]
+        daemon = {
+            "version": wire.VERSION,
+            "release": self._release,
+            "epoch": node.clocks.epoch,
+            "streams": list(statuses),
+            "alarms": troubled + alarms,
+            "malformed": publisher.malformed,
+        }
+        publisher.topic(wire.DAEMON, "daemon").keep(dict(daemon))
+        return daemon | {"sources": statuses}
+
+    def mark(self, text: Text) -> Header:
+        """Publish a marker at this instant."""
+        when = self._node.clocks.time_of(None, time.perf_counter())
+        self._node.mark(wire.DAEMON, text, when)
+        return {"time": when}
+
+    def change(self, settings: dict[str, dict[str, Any]], source: str | None = None) -> Header:
+        """Change settings of one source or of all. If any refuses, none changes."""
+        for table in settings:
+            if table not in _LIVE_TABLES:
+                raise UserError(f"[{table}] cannot be changed while running. {suggest(table, _LIVE_TABLES)}")
+        tracks = [track for track in self._node.named(source) if "envelope" in track.pipeline.topics]
+        if not tracks:
+            raise UserError("No source with EMG is running, so there is nothing to change.")
+        for track in tracks:
+            track.pipeline.check(settings)
+        for track in tracks:
+            track.pipeline.change(settings)
+            self._node.describe(track)
+        return {"settings": {track.stream.name: track.pipeline.processing.as_map() for track in tracks}}

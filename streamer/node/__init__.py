@@ -1,0 +1,1 @@
+"""The processing node: chunks in; filtered signal, envelopes, bursts and status out."""

@@ -1,0 +1,52 @@
+"""The stage that publishes `filtered` and `envelope`."""
+
+from dataclasses import replace
+from typing import Any
+
+from dsp.chain import EmgChain
+from streamer.node.stage import Batch, Output, Series, Stage, column_picker
+from streamer.processing import Processing
+
+
+class Filtering(Stage):
+    """Band-pass, mains removal and envelope of a stream's EMG channels."""
+
+    def __init__(self, output: Output, processing: Processing) -> None:
+        super().__init__()
+        stream = output.stream
+        columns = stream.columns("emg")
+        self.channels = [replace(stream.channels[column], limits=None) for column in columns]
+        self.chain = EmgChain(stream.rate, len(columns), processing.filter, processing.envelope)
+        self.filtered = Series(output, "filtered", self.chain.filtered_factor)
+        self.envelope = Series(output, "envelope", self.chain.envelope_factor)
+        self._pick = column_picker(columns, len(stream.channels))
+        self._settings = processing.envelope
+        self._describe()
+
+    def __call__(self, batch: Batch) -> None:
+        batch.filtered, batch.envelope = self.chain(self._pick(batch.raw))
+        batch.filtered_index = self.filtered.index_at(batch.index)
+        self.filtered.send(batch.filtered_index, batch.filtered)
+        batch.envelope_index = self.envelope.index_at(batch.index)
+        self.envelope.send(batch.envelope_index, batch.envelope)
+
+    def skip(self, index: int, count: int) -> None:
+        self.chain.skip(count)
+
+    def filtered_missing(self, index: int, count: int) -> int:
+        """How many filtered samples a gap of raw ones takes."""
+        return self.filtered.index_at(index + count) - self.filtered.index_at(index)
+
+    def configure(self, processing: Processing) -> None:
+        if processing.envelope != self._settings:
+            self.chain.set_envelope(processing.envelope)
+            self._settings = processing.envelope
+            self._describe()
+
+    def status(self) -> dict[str, Any]:
+        return {"mains": self.chain.mains}
+
+    def _describe(self) -> None:
+        filtered = self.filtered.describe(self.channels, self.chain.filtered_delay)
+        self.topics["filtered"] = filtered | {"band": self.chain.band}
+        self.topics["envelope"] = self.envelope.describe(self.channels, self.chain.envelope_delay)

@@ -1,0 +1,179 @@
+"""The node: takes what the sources send, keeps a track per stream, and says how each is doing."""
+
+import math
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from streamer.bus.feed import Changed, Item, Marked, Opened, Sampled
+from streamer.bus.publisher import Publisher
+from streamer.bus.wire import Array, Header, Malformed
+from streamer.errors import UserError, suggest
+from streamer.node.pipeline import Pipeline, build_stages
+from streamer.node.stage import Output, Stage
+from streamer.node.track import Track
+from streamer.processing import Processing
+from streamer.session import Session
+from streamer.sources import check_stream
+from streamer.timing.clocks import Clocks
+
+History = Sequence[tuple[int, Mapping[str, Any]]]
+"""The settings that a recorded stream was run with, each with the index from which it held."""
+
+_OVERLOAD = 1.0
+"""Seconds behind, from which the node says that it is overloaded."""
+
+
+class Node:
+    """Everything here runs on one thread."""
+
+    def __init__(self, publisher: Publisher, session: Session, tell: Callable[[str], None]) -> None:
+        self.publisher, self.tell = publisher, tell
+        self.clocks = Clocks(session.sync, session.sources, session.speed)
+        self.tracks: dict[str, Track] = {}
+        self.sources = {source.name: Changed(source.name, "waiting") for source in session.sources}
+        """The last word on each source as a whole."""
+        self.stirred = False
+        """Whether a source has changed since the last report, so that the next should not wait."""
+        self._session = session
+        self._described: dict[str, int] = {}
+
+    def take(self, item: Item, samples: Array | None) -> None:
+        """Take one item from a source."""
+        if isinstance(item, Sampled):
+            track = self.tracks.get(item.stream)
+            if track is None or samples is None:
+                raise Malformed("the chunk belongs to no stream")
+            track.accept(item, samples)
+        elif isinstance(item, Opened):
+            try:
+                self.open(item)
+            except UserError as error:
+                self._change(Changed(item.source, "failed", str(error)))
+        elif isinstance(item, Marked):
+            self.mark(item.source, item.text, self.clocks.time_of(item.stamp, item.arrival, item.paced))
+        else:
+            self._change(item)
+
+    def open(self, opened: Opened, history: History = ()) -> None:
+        """Begin a stream. Settings that do not fit a device leave it raw, so that it can be recorded."""
+        stream, old = opened.stream, self.tracks.get(opened.stream.name)
+        check_stream(stream)
+        if old is not None and old.source != opened.source:
+            raise UserError(f"Two sources are named {stream.name!r}. Give one another with --name.")
+        if old is not None and old.stream == stream:
+            return
+        if old is not None:
+            self._finish(old)
+        output = Output(self.publisher, stream, self.tell)
+        own = self._session.changes(opened.source)
+        processing = Processing().updated(history[0][1] if history else {}).updated(own)
+        schedule = [(index, Processing().updated(then).updated(own).as_map()) for index, then in history[1:]]
+        stages: list[Stage] = []
+        fault = None
+        try:
+            stages = build_stages(output, processing)
+        except UserError as error:
+            # With nothing else running yet, the user is best served by the mistake at once.
+            if opened.paced or (old is None and [s.name for s in self._session.sources] == [opened.source]):
+                raise
+            fault = str(error)
+        clock = self.clocks.open(output, opened.source, opened.paced)
+        pipeline = Pipeline(output, [*stages, clock], processing, schedule)
+        track = Track(opened, output, clock, pipeline)
+        track.fault = fault
+        if old is not None:
+            track.index, track.samples, track.lost, track.state = old.index, old.samples, old.lost, old.state
+        self.tracks[stream.name] = track
+        self.sources[opened.source] = Changed(opened.source, "running")
+        self.describe(track)
+
+    def process(self) -> bool:
+        """Process one batch of every stream that has any. True if more is waiting."""
+        more = False
+        for track in self.tracks.values():
+            if track.backlog:
+                self._guarded(track, track.process)
+                if track.pipeline.revision != self._described[track.stream.name]:
+                    self.describe(track)
+                more = more or bool(track.backlog)
+        return more
+
+    def mark(self, source: str, text: str, when: float) -> None:
+        """Publish a marker."""
+        self.publisher.topic(source, "marker").send({"text": text, "time": when})
+
+    def describe(self, track: Track) -> None:
+        """Publish a stream's `info`."""
+        self._described[track.stream.name] = track.pipeline.revision
+        track.output.topic("info").keep(track.info())
+
+    def named(self, name: str | None) -> list[Track]:
+        """The tracks of a stream's or a source's name, or all."""
+        tracks = [t for t in self.tracks.values() if name in (None, t.source, t.stream.name)]
+        if name is not None and not tracks:
+            raise UserError(f"There is no source {name!r}. {suggest(name, self.tracks)}")
+        return tracks
+
+    def report(self) -> dict[str, Header]:
+        """Look for stalls, and publish and return every stream's `status`."""
+        now, statuses = time.perf_counter(), {}
+        for name, track in self.tracks.items():
+            if not track.paced:
+                track.check_stall(now)
+            statuses[name] = track.status()
+        opened = {track.source for track in self.tracks.values()}
+        for name, word in self.sources.items():
+            if name not in opened:
+                statuses[name] = {"state": word.state, "reason": word.reason, "samples": 0, "lost": 0}
+                statuses[name]["channels"] = []
+        for name, status in statuses.items():
+            self.publisher.topic(name, "status").keep(status)
+        return statuses
+
+    def alarms(self) -> list[str]:
+        """What is wrong with the processing."""
+        alarms = [f"not processed: {track.fault}" for track in self.tracks.values() if track.fault]
+        speed = self._session.speed
+        if math.isfinite(speed) and any(t.behind > _OVERLOAD * max(speed, 1) for t in self.tracks.values()):
+            alarms.append("the node is overloaded and its results are late; raw samples are not affected")
+        return alarms
+
+    def failures(self) -> list[str]:
+        """Why each failed source did."""
+        return [word.reason for word in self.sources.values() if word.state == "failed"]
+
+    def finish(self) -> None:
+        """End every stream that has not ended."""
+        for name, word in list(self.sources.items()):
+            if word.state not in ("ended", "failed"):
+                self._change(Changed(name, "ended"))
+
+    def _change(self, word: Changed) -> None:
+        old, self.sources[word.source] = self.sources.get(word.source), word
+        self.stirred = True
+        tracks = [track for track in self.tracks.values() if track.source == word.source]
+        for track in tracks:
+            if word.state in ("ended", "failed"):
+                self._finish(track)
+            if word.state != "running" and not (word.state == "waiting" and track.state == "lost"):
+                track.set_state(word.state, word.reason)
+        # When the only source fails, the daemon exits with that message.
+        fatal = word.state == "failed" and len(self.sources) == 1
+        if not tracks and word != old and word.reason and not fatal:
+            self.tell(f"{word.source}: {word.reason}")
+
+    def _finish(self, track: Track) -> None:
+        while track.backlog:
+            self._guarded(track, track.process)
+        if track.fault is None and track.state not in ("ended", "failed"):
+            self._guarded(track, track.pipeline.finish)
+
+    def _guarded(self, track: Track, step: Callable[[], None]) -> None:
+        """A fault in one stream's processing must not end a recording that cannot be repeated."""
+        try:
+            step()
+        except Exception as error:
+            track.fault = f"{track.stream.name}: processing stopped on {error!r}"
+            self.tell(traceback.format_exc())

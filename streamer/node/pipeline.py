@@ -1,0 +1,112 @@
+"""Which stages a stream gets, and their running."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dsp.types import SettingError
+from streamer.bus.publisher import Publisher, Tap
+from streamer.bus.wire import Array, Header
+from streamer.errors import UserError
+from streamer.node.bursts import Bursts
+from streamer.node.filtering import Filtering
+from streamer.node.health import Health
+from streamer.node.movement import Movement
+from streamer.node.stage import Batch, Output, Stage
+from streamer.processing import Processing
+from streamer.streams import Stream
+
+Schedule = Iterable[tuple[int, Mapping[str, Any]]]
+"""Changes of settings, each with the raw index at which it takes effect."""
+
+
+def build_stages(output: Output, processing: Processing) -> list[Stage]:
+    """The stages for a stream's roles. What an app waits for comes first."""
+    stream = output.stream
+    stages: list[Stage] = []
+    if not stream.rate:
+        return stages
+    try:
+        if stream.columns("emg"):
+            filtering = Filtering(output, processing)
+            stages += [filtering, Bursts(output, filtering, processing)]
+        if stream.columns("accel"):
+            stages.append(Movement(output))
+        return [*stages, Health(stream)]
+    except SettingError as error:
+        raise UserError(f"{stream.name}: {error}") from None
+
+
+def unpublished(stream: Stream, processing: Processing, *taps: Tap) -> "Pipeline":
+    """The live pipeline without a bus: for trying settings, warming up, and offline jobs."""
+    publisher = Publisher(None)
+    for tap in taps:
+        publisher.attach(tap)
+    output = Output(publisher, stream, lambda _: None)
+    return Pipeline(output, build_stages(output, processing), processing)
+
+
+class Pipeline:
+    """Runs one stream's samples through its stages, across gaps and changes of settings."""
+
+    def __init__(
+        self, output: Output, stages: list[Stage], processing: Processing, schedule: Schedule = ()
+    ) -> None:
+        self.stages, self.processing = stages, processing
+        self.index = 0
+        """The next raw sample that it expects."""
+        self.revision = 0
+        """Rises whenever `topics` or `processing` may have changed."""
+        self._output, self._schedule = output, deque(schedule)
+
+    @property
+    def topics(self) -> dict[str, Header]:
+        """For `info`: every kind that the stages publish."""
+        return {kind: entry for stage in self.stages for kind, entry in stage.topics.items()}
+
+    def __call__(self, index: int, samples: Array) -> None:
+        """Process samples that begin at `index`, which is at or after `self.index`."""
+        while self._schedule and self._schedule[0][0] < index + len(samples):
+            due, changes = self._schedule.popleft()
+            if due > index:
+                self._run(index, samples[: due - index])
+                index, samples = due, samples[due - index :]
+            self.change(changes)
+        self._run(index, samples)
+
+    def check(self, changes: Mapping[str, Any]) -> None:
+        """Raise if these changes cannot be made, by trying them on stages that publish nowhere."""
+        unpublished(self._output.stream, self.processing).change(changes)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Go on with some settings changed, and publish that."""
+        wanted = self.processing.updated(changes)
+        if wanted == self.processing:
+            return
+        try:
+            for stage in self.stages:
+                stage.configure(wanted)
+        except SettingError as error:
+            raise UserError(f"{self._output.stream.name}: {error}") from None
+        text = "settings changed: " + wanted.differences(self.processing)
+        self.processing, self.revision = wanted, self.revision + 1
+        self._output.event("settings", text, self.index, settings=wanted.as_map())
+
+    def finish(self) -> None:
+        """The stream has ended."""
+        batch = Batch(self.index, np.empty((0, len(self._output.stream.channels))))
+        for stage in self.stages:
+            stage.finish(batch)
+
+    def _run(self, index: int, samples: Array) -> None:
+        if index > self.index:
+            for stage in self.stages:
+                stage.skip(self.index, index - self.index)
+        self.index = index + len(samples)
+        raw = np.ascontiguousarray(samples, np.float64)
+        # Numba compiles a kernel anew for a read-only array.
+        batch = Batch(index, raw if raw.flags.writeable else raw.copy())
+        for stage in self.stages:
+            stage(batch)

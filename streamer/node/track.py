@@ -1,0 +1,127 @@
+"""All that the node keeps for one stream."""
+
+from collections import deque
+
+import numpy as np
+
+from streamer.bus import wire
+from streamer.bus.feed import Opened, Sampled, State
+from streamer.bus.wire import Array, Header, Malformed
+from streamer.node.pipeline import Pipeline
+from streamer.node.stage import Output, Series
+from streamer.timing.clocks import StreamClock
+
+STALL = 1.25
+"""Seconds of silence that raise an alarm: above the lumps of a wireless link, well within two seconds."""
+_BATCH_BYTES = 2**20
+_BACKLOG_BYTES = 256 * 2**20
+_BACKLOG_SECONDS = 60.0
+"""Past either, the oldest samples go unprocessed. They have been published and recorded as `raw`."""
+
+
+class Track:
+    """Publishes a stream's raw chunks at once, and processes them when the node has time."""
+
+    def __init__(self, opened: Opened, output: Output, clock: StreamClock, pipeline: Pipeline) -> None:
+        self.source, self.stream, self.paced = opened.source, opened.stream, opened.paced
+        self.output, self.pipeline = output, pipeline
+        self.state: State = "waiting"
+        self.reason = ""
+        self.fault: str | None = None
+        """Why it is published raw but not processed."""
+        self.index = opened.index
+        """The next raw sample that it expects."""
+        self.samples = self.lost = self.skipped = 0
+        self.arrival: float | None = None
+        """When its newest chunk came."""
+        self.backlog: deque[tuple[int, Array]] = deque()
+        self._backlog_samples = 0
+        self._clock, self._raw = clock, Series(output, "raw")
+        self._width = len(self.stream.channels)
+        self._batch = max(1, _BATCH_BYTES // (8 * self._width))
+        seconds_limit = max(_BACKLOG_SECONDS * self.stream.rate, 1000)
+        self._backlog_limit = min(_BACKLOG_BYTES // (8 * self._width), seconds_limit)
+
+    @property
+    def behind(self) -> float:
+        """Seconds of signal that wait to be processed."""
+        return self._backlog_samples / self.stream.rate if self.stream.rate else 0.0
+
+    def accept(self, chunk: Sampled, samples: Array) -> None:
+        """Date a chunk, publish it raw, and queue it."""
+        index, count = chunk.index, len(samples)
+        if samples.shape[1] != self._width or index < self.index or not count:
+            raise Malformed("the chunk does not continue its stream")
+        self._clock.observe(index, count, chunk.stamp, chunk.arrival)
+        missing, self.index = index - self.index, index + count
+        self.lost += missing
+        self.samples += count
+        self.arrival = chunk.arrival
+        if self.state != "running":
+            self._resume(index, missing)
+        self._raw.send(index, samples)
+        self.backlog.append((index, samples))
+        self._backlog_samples += count
+        while self._backlog_samples > self._backlog_limit and len(self.backlog) > 1:
+            dropped = len(self.backlog.popleft()[1])
+            self._backlog_samples -= dropped
+            self.skipped += dropped
+
+    def process(self) -> None:
+        """Run the oldest waiting samples through the pipeline: a larger batch, the more are waiting."""
+        index, samples = self.backlog.popleft()
+        if self.backlog:
+            parts, end = [samples], index + len(samples)
+            while self.backlog and self.backlog[0][0] == end and end - index < self._batch:
+                parts.append(self.backlog.popleft()[1])
+                end += len(parts[-1])
+            samples = np.concatenate(parts, dtype=np.float64)
+        self._backlog_samples -= len(samples)
+        if self.fault is None:
+            self.pipeline(index, samples)
+
+    def set_state(self, state: State, reason: str) -> None:
+        """Note that the stream is stalled, lost, ended or failed, and publish that."""
+        if (state, reason) == (self.state, self.reason):
+            return
+        self.state, self.reason = state, reason
+        text = f"{state}: {reason}" if reason else state
+        self.output.event(state, text, self.index)
+
+    def check_stall(self, now: float) -> None:
+        """Raise the alarm if a regular stream has gone silent."""
+        if self.state == "running" and self.stream.rate and self.arrival is not None:
+            limit = STALL + 2 / self.stream.rate
+            if now - self.arrival > limit:
+                self.set_state("stalled", f"no samples for {limit:.1f} s. Check its power, cable or radio.")
+
+    def info(self) -> Header:
+        """The map of `info`."""
+        return {
+            "version": wire.VERSION,
+            "source": self.source,
+            "topics": {"raw": self._raw.describe(self.stream.channels), **self.pipeline.topics},
+            "settings": self.pipeline.processing.as_map(),
+        }
+
+    def status(self) -> Header:
+        """The map of `status`."""
+        status: Header = {
+            "state": self.state,
+            "reason": self.fault or self.reason,
+            "samples": self.samples,
+            "lost": self.lost,
+            "skipped": self.skipped,
+            "behind": self.behind,
+            "index": self.index,
+            "time": self.output.timeline(self.index),
+            "channels": [],
+        }
+        for stage in self.pipeline.stages:
+            status |= stage.status()
+        return status
+
+    def _resume(self, index: int, missing: int) -> None:
+        was, self.state, self.reason = self.state, "running", ""
+        if was != "waiting" or self.samples > self.index - index:
+            self.output.event("back", f"back, after {missing} lost samples", index, lost=missing)

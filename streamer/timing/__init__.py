@@ -1,0 +1,1 @@
+"""From sample indices to time: one time line per stream, all on one clock."""
