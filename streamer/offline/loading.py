@@ -1,0 +1,110 @@
+"""Opening a file as the daemon would, and loading its streams whole."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.errors import UserError
+from streamer.roles import assign_roles
+from streamer.sources import check_stream, make_source, open_source
+from streamer.streams import Chunk, Recording, Stream
+
+_PATIENCE = 1.0
+"""Seconds of work after which a terminal shows progress."""
+_ASSUMED_MEMORY = 16 * 2**30
+_MEMORY_SHARE = 0.25
+"""Of the machine's memory, for the samples. A job needs room for its working copies too."""
+
+
+class File:
+    """An open file. `keys` are the source flags and the adapter's keys; None stands for unset."""
+
+    def __init__(self, location: str, keys: Mapping[str, Any]) -> None:
+        self.source = make_source(location, dict(keys))
+        recording = open_source(self.source) if self.source.scheme == "file" else None
+        if not isinstance(recording, Recording):
+            raise UserError(
+                f"{location} is not a file. Record it first: myostream run {location} --record FILE.xdf"
+            )
+        self.path, self.recording = Path(self.source.location), recording
+        self.streams = assign_roles(recording.streams, self.source)
+        """With a role on every channel, the main one first."""
+        for stream in self.streams:
+            check_stream(stream)
+
+    def length(self, stream: Stream) -> int | None:
+        """Samples, gaps included, where the reader knows or can estimate that without reading them."""
+        length = getattr(self.recording, "length", None)
+        return length(stream.name) if length else None
+
+    def chunks(self, stream: Stream, doing: str = "Reading") -> Iterator[Chunk]:
+        """A stream block by block, with progress."""
+        with progress(f"{doing} {self.path.name}", self.length(stream)) as reached:
+            for chunk in self.recording.chunks(stream.name):
+                yield chunk
+                reached(chunk.index + len(chunk.samples))
+
+    def load(self, stream: Stream, columns: Sequence[int] | None = None) -> NDArray[np.float64]:
+        """(n, columns), where row k is index k. Gaps and infinities are NaN; n may be 0."""
+        picked = list(range(len(stream.channels)) if columns is None else columns)
+        samples = self._allocate(self.length(stream) or 0, len(picked))
+        end = 0
+        for chunk in self.chunks(stream):
+            stop = chunk.index + len(chunk.samples)
+            if stop > len(samples):
+                roomy = min(2 * stop, _most_values() // max(1, len(picked)))
+                samples, before = self._allocate(max(stop, roomy), len(picked)), samples
+                samples[:end] = before[:end]
+            samples[end : chunk.index] = np.nan
+            block = samples[chunk.index : stop]
+            with np.errstate(invalid="ignore"):  # a signalling NaN in the file
+                block[:] = chunk.samples[:, picked]
+            block[np.isinf(block)] = np.nan
+            end = max(end, stop)
+        return samples[:end]
+
+    def _allocate(self, rows: int, columns: int) -> NDArray[np.float64]:
+        try:
+            if rows * columns <= _most_values():
+                return np.empty((rows, columns))
+        except MemoryError:
+            pass
+        raise UserError(
+            f"{self.path.name} is too large to load: {rows:,} samples of {columns} channels, gaps included, "
+            f"take {rows * columns * 8 / 2**30:.1f} GiB, and the limit is a quarter of this machine's "
+            "memory. Choose fewer channels, or a part of the recording."
+        )
+
+
+def _most_values() -> int:
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        memory = _ASSUMED_MEMORY
+    return int(_MEMORY_SHARE * memory) // 8
+
+
+@contextmanager
+def progress(doing: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with how much is done. A terminal shows that once the job proves long."""
+    due, width = time.monotonic() + _PATIENCE, 0
+
+    def reached(done: float) -> None:
+        nonlocal due, width
+        if time.monotonic() >= due and sys.stderr.isatty():
+            line = f"{doing}: " + (f"{min(done / total, 1):.0%}" if total else f"{done:,.0f}")
+            print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+            due, width = time.monotonic() + 0.2, len(line)
+
+    try:
+        yield reached
+    finally:
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
