@@ -37,7 +37,9 @@ def _kind(path: Path) -> str:
     if path.is_dir():
         raise UserError(f"{path} is a folder. Name one of the files in it.")
     if path.exists() and not path.is_file():
-        raise UserError(f"{path} is not a regular file. Save its data to a file; for a port, use serial:PORT.")
+        raise UserError(
+            f"{path} is not a regular file. Save its data to a file; for a port, use serial:PORT."
+        )
     with path.open("rb") as file:
         head = file.read(256)
     if not head:

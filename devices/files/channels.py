@@ -41,22 +41,29 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ("sync", r"\b(sync\w*|ttl|sincron\w*)\b"),
     (
         "other",
-        r"\b(gyro?\w*|giro\w*|magn?|magnet\w*|angles?|angular|angulo|winkel|gonio\w*|quat\w*|orientation|roll"
-        r"|pitch|yaw|markers?|marcador|events?|trig|triggers?|status|digital|dio|di|din|labels?|class|gesture"
-        r"|(re)?stimulus|(re)?repetition|subject|trial|activity|annotations?|comments?|battery|temperature|num"
-        r"|switch|footswitch|button|not used|date|datum|fecha|rssi|ecg|ekg|eeg|eog|eda|resp)\b",
+        r"\b(gyro?\w*|giro\w*|mag ?[xyz]|magnet\w*|angles?|angular|angulo|winkel|gonio\w*|quat\w*|orientation"
+        r"|markers?|marcador|events?|trig|triggers?|status|digitals?|counter|battery|switch|footswitch)\b",
     ),
-    ("emg", r"emg|electromyo|elektromyo|electromio|эмг|肌电|筋電|근전도"),
-    ("accel", r"\b(acc[xyz]?|accel\w*|aceler\w*|beschleunigung\w*|ускорение)\b|^a[xyz]$|加速度"),
+    ("accel", r"\b(acc[xyz]?|accel\w*|aceler\w*|beschleunigung\w*|ускорение)\b|加速度"),
+    ("emg", r"emg|ele[ck]tromyo|electromio|эмг|肌电|筋電|근전도"),
     (
         "force",
-        r"\b(force|fuerza|forca|forza|kraft|kracht|sila|gaya|сила|load ?cell|dynamometer|torque)\b|^f[xyz]$|力",
+        r"\b(force|fuerza|forca|forza|\w*kraft|kracht|sila|gaya|сила|load ?cell|dynamometer|torque)\b|力",
+    ),
+    (
+        "other",
+        r"\b(ecg|ekg|eeg|eog|eda|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
+        r"|^(mag|dio?|din|class|(re)?stim(ulus)?|(re)?repetition|subject|trial|activity|button|not used|date"
+        r"|datum|fecha|rssi|resp|moving|other)( \d+)?$",
     ),
 )
 _UNITS: tuple[tuple[Role, str], ...] = (
     ("accel", r"m?g|m/s(\^?2|/s)"),
     ("force", r"k?n|newtons?|kgf?|lbf?|н"),
-    ("other", r"(deg(rees?)?|°|rad)(/s(ec)?)?|dps|[mc]?m|n[.*· -]?m{1,2}|°c|μt|ut|boolean|hz|bpm|mmhg|cmh2o|l/.*"),
+    (
+        "other",
+        r"(deg(rees?)?|°|rad)(/s(ec)?)?|dps|[mc]?m|n[.*· -]?m{1,2}|°c|μt|ut|boolean|hz|bpm|mmhg|cmh2o|l/.*",
+    ),
 )
 
 
@@ -64,6 +71,14 @@ def fold(text: str) -> str:
     """Lower case without accents, for comparing. The micro sign becomes a Greek mu."""
     letters = unicodedata.normalize("NFKD", text.strip())
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters)).casefold()
+
+
+def decode_label(field: bytes) -> str:
+    """A padded text of a binary header, in UTF-8 or else Latin-1."""
+    try:
+        return field.decode().strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")
 
 
 def is_unit(text: str) -> bool:
@@ -83,29 +98,31 @@ def split_unit(label: str) -> tuple[str, str]:
 
 def is_time(name: str, unit: str = "") -> bool:
     """Whether a column of this name and unit holds times."""
-    words = _words(name)
+    words = words_of(name)
     if fold(unit) in SECONDS and fold(unit) != "h" and unit not in ("uS", "µS", "μS", "S", "mS"):
         return True
     named = words in ("t", "ts", "ms", "sec") or bool(_TIME.search(words))
-    return named and "emg" not in words.partition("time")[2] and not re.fullmatch(r"[mμu]?v", fold(unit))
+    return named and not words.endswith("emg") and not re.fullmatch(r"[mμu]?v", fold(unit))
 
 
 def time_unit(name: str, unit: str) -> float | None:
     """Seconds per unit of a time column, where its label says so."""
-    words = [fold(unit), *reversed(_words(name).split())]
+    words = [fold(unit), *reversed(words_of(name).split())]
     return next((SECONDS[word] for word in words if word in SECONDS), None)
 
 
 def is_counter(name: str) -> bool:
     """Whether this is a usual name for a column that counts samples or frames."""
-    return name.strip() == "#" or bool(_COUNTER.fullmatch(_words(name)))
+    return name.strip() == "#" or bool(_COUNTER.fullmatch(words_of(name)))
 
 
 def role_of(name: str, unit: str = "") -> Role | None:
     """The role that a name or unit states, or None."""
-    words = _words(name)
-    if is_time(name, unit) or is_counter(name):
+    words = words_of(name)
+    if is_time(name, unit):
         return "other"
+    if not unit and re.fullmatch("[af][xyz]", words):  # with a unit, Fz may be an electrode and FX a flexion
+        return "accel" if words[0] == "a" else "force"
     for role, pattern in _WORDS:
         if re.search(pattern, words):
             return role
@@ -136,7 +153,7 @@ def unique_names(names: Sequence[str]) -> list[str]:
     return result
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     """`leftBicepsEMG_2` as `left biceps emg 2`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name[:256])
     return re.sub(r"[\W_]+", " ", fold(spaced)).strip()

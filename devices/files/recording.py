@@ -14,6 +14,11 @@ from streamer.errors import UserError
 from streamer.streams import MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
 
 MAX_STREAMS = 256
+MAX_LOADED = 1 << 31
+"""Bytes, of a format that is loaded whole."""
+MAX_CLAIMED = 1 << 36
+"""Bytes that a header may declare beyond the file's end. Less is a cut file, and more is a broken header."""
+MAX_MARKERS = 1_000_000
 BLOCK_VALUES = 65536
 
 Blocks = Generator[tuple[int, NDArray[Any]], None, None]
@@ -125,13 +130,17 @@ def _rates(path: Path, tracks: Sequence[Track], given: float | None) -> list[flo
         if given and main and track.rate:
             rate = given * (rate / main) if 0 < main < float("inf") else given
         if not 0 < rate <= MAX_RATE:
-            raise UserError(f"{path.name} gives an impossible rate, {rate:g} Hz. Pass the true one as --rate.")
+            raise UserError(
+                f"{path.name} gives an impossible rate, {rate:g} Hz. Pass the true one as --rate."
+            )
         rates.append(float(rate))
     return rates
 
 
 def _named(path: Path, channels: Sequence[Channel]) -> tuple[Channel, ...]:
     check_count(path, len(channels), MAX_CHANNELS, "channels")
-    names = [re.sub(r"[\s\x00-\x1f\x7f\ud800-\udfff]+", " ", channel.name).strip()[:128] for channel in channels]
+    names = [
+        re.sub(r"[\s\x00-\x1f\x7f\ud800-\udfff]+", " ", channel.name).strip()[:128] for channel in channels
+    ]
     names = unique_names([name or f"ch{number}" for number, name in enumerate(names, 1)])
     return tuple(replace(channel, name=name) for channel, name in zip(channels, names, strict=True))

@@ -1,33 +1,43 @@
-"""Delimited text."""
+"""Delimited text, and the exports of lab software, each known by its header."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from devices.files.channels import channel_of
-from devices.files.recording import Blocks, FileRecording, Track, no_samples
+from devices.files.options import TextOptions
+from devices.files.recording import FileRecording
+from devices.files.text import (
+    biometrics,
+    delsys,
+    labchart,
+    noraxon,
+    openbci,
+    opensignals,
+    plain,
+    vernier,
+    vicon,
+)
+from devices.files.text.export import Export, Found
+from devices.files.text.file import TextFile
 from streamer.streams import Source
+
+_LAYOUTS: dict[str, Callable[[Export], Found]] = {
+    r"^\W*OpenSignals Text File": opensignals.read_opensignals,
+    r"^\W*OpenBCI Raw": openbci.read_openbci,
+    r'^"?Label: .* Sampling frequency: ': delsys.read_emgworks,
+    r"^\W*Application:.*Trigno|^\W*Collection Length": delsys.read_discover,
+    r"^\W*type\W.*\btime_units\b.*\bfrequency\b": noraxon.read_noraxon,
+    r'^"?Frame\W+Sub ?Frame\b': vicon.read_vicon,
+    r'^"?(Interval|ChannelTitle)=': labchart.read_labchart,
+    r"^\W*Vernier Format": vernier.read_vernier,
+    r"^\W*Channel \w+: '.*engineering units": biometrics.read_biometrics,
+}
 
 
 def open_text(path: Path, source: Source) -> FileRecording:
-    """Columns of numbers, under an optional row of names."""
-    lines = [x for x in path.read_text("utf-8-sig", "replace").splitlines() if x.strip() and x[0] != "#"]
-    if len(lines) < 2:
-        raise no_samples(path)
-    separator = "," if "," in lines[-1] else None
-    names = lines.pop(0).split(separator) if lines[0].lstrip('"')[0].isalpha() else []
-    try:
-        values = np.loadtxt(lines, delimiter=separator, ndmin=2)
-    except ValueError:
-        raise no_samples(path) from None
-    channels = [channel_of(name.strip('"')) for name in names or [""] * values.shape[1]]
-    rate = None
-    if values.shape[1] > 1 and (np.diff(values[:, 0]) > 0).all():
-        rate = round((len(values) - 1) / (values[-1, 0] - values[0, 0]), 3)
-        values, channels = values[:, 1:], channels[1:]
-
-    def blocks() -> Blocks:
-        for index in range(0, len(values), 4096):
-            yield index, values[index : index + 4096]
-
-    return FileRecording(path, source, [Track(rate, channels, blocks, len(values))])
+    """Read the layout that the first lines show, or else plain columns."""
+    options = source.parse_options(TextOptions)
+    export = Export(TextFile.open(path, options.encoding), options, source.rate)
+    top = [line[:300] for line in export.lines[:200]]
+    known = (read for pattern, read in _LAYOUTS.items() if any(map(re.compile(pattern).search, top)))
+    return FileRecording(path, source, *next(known, plain.read_plain)(export))

@@ -1,0 +1,62 @@
+"""Markers from the words that stand among the numbers."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from devices.files.channels import role_of
+from devices.files.columns import Group
+from devices.files.table import Rows, indexed
+from devices.files.text.rows import Body
+from streamer.streams import Channel, Marker
+
+
+def column_markers(
+    body: Body, channels: Sequence[Channel | None], group: Group, given: float | None
+) -> Iterator[Marker]:
+    """A marker wherever a column of events, labels or comments changes to a new text."""
+    columns = [
+        column
+        for column, channel in enumerate(channels)
+        if channel
+        and role_of(channel.name) == "other"
+        and column not in body.clocks
+        and _has_words(body, column)
+    ]
+    last = dict.fromkeys(columns, "")
+
+    def notes(line: str) -> list[str]:
+        cells = body.dialect.split(line)
+        now = {column: cells[column] if column < len(cells) else "" for column in columns}
+        new = [
+            text for column, text in now.items() if text != last[column] and body.dialect.number(text) is None
+        ]
+        last.update(now)
+        return new
+
+    if columns:
+        yield from row_markers(body, group, group.axis.rate or given or 1.0, notes)
+
+
+def row_markers(body: Body, group: Group, rate: float, notes: Callable[[str], list[str]]) -> Iterator[Marker]:
+    """The `notes` of each line, at the time of that line's sample."""
+    waiting: deque[list[str]] = deque()
+
+    def flagged() -> Iterator[Rows]:
+        for lines, rows in body.labelled():
+            found = [notes(line) for line in lines]
+            waiting.extend(filter(None, found))
+            yield np.column_stack([rows, [1.0 if texts else np.nan for texts in found]])
+
+    for index, rows in indexed(flagged(), [*group.columns, body.width], replace(group.axis, ragged=False)):
+        for at in index[rows[:, -1] == 1]:
+            for text in waiting.popleft():
+                yield Marker(text.encode("utf-8", "replace").decode(), group.start + int(at) / rate)
+
+
+def _has_words(body: Body, column: int) -> bool:
+    """Whether the column may hold words: its first rows show some, or nothing at all."""
+    rows = (body.dialect.split(line) for line in body.file.head[0][body.skip : body.skip + 20])
+    return column not in body.numbers or not any(cells[column] for cells in rows if column < len(cells))
