@@ -13,10 +13,9 @@ INPUT = numba.types.Array(numba.float64, 2, "C", readonly=True)
 """Samples that may lie in a read-only message buffer."""
 VECTOR = numba.float64[::1]
 MATRIX = numba.float64[:, ::1]
-CUBE = numba.float64[:, :, ::1]
+GROUPS = numba.float64[:, :, ::1]
 COUNTS = numba.int64[::1]
 INT = numba.int64
-FLOAT = numba.float64
 BOOL = numba.boolean
 
 HUGE = 1e60

@@ -8,169 +8,181 @@ filter next to nothing and leaves nothing behind. A channel's lines share one fr
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import BOOL, COUNTS, CUBE, FLOAT, INT, MATRIX, TINY, VECTOR, kernel
-from dsp.types import Samples
+from dsp.kernel import BOOL, GROUPS, INT, TINY, VECTOR, kernel
+from dsp.lanes import Groups, fields, lanes, larger, make_groups, smaller, sqrt, where
 
-# A line's state: amplitude, slope, their covariance, and what is learnt from its prediction errors.
-_RE, _IM, _SLOPE_RE, _SLOPE_IM, _P00, _P01, _P11, _BIAS_RE, _BIAS_IM, _WANDER, _TRUST, _SHARE = range(12)
+COUNT, ENERGY, SUMS = range(3)
+"""Fields of a frame's measurement: valid samples, their energy, then two correlations for each line."""
 
-UNKNOWN = 1e130
-COLOUR = 3.0
-"""How far EMG near a line may stand above the mean of its spectrum."""
-JUMP = 12.0
-"""An error of this many variances means that the hum itself has changed."""
+# Fields of a channel, then of each of its lines: amplitude, slope, their covariance, and past errors.
+_DETUNING, _FAMILY, _LINES = range(3)
+_RE, _IM, _SLOPE_RE, _SLOPE_IM, _P00, _P01, _P11, _BIAS_RE, _BIAS_IM, _WANDER, _TRUST, _FOUND, _SIZE = range(
+    13
+)
+
 SIGNIFICANT = 6.0
-"""A line is subtracted when its power is this many times the variance of its estimate."""
-STEADY, RESTLESS = 1e-6, 1e-2
-"""The range of the slope's variance per frame, as a share of the line's power."""
-MAX_DETUNING = 0.012
-"""The supply is followed this far from its nominal frequency."""
+"""A line, or an error in predicting it, is real when its power is this many times its variance."""
+STEADY, NEW, RESTLESS = 1e-6, 3e-4, 1e-2
+"""The slope's variance per frame, as a share of the line's power: least, at first, and most."""
+USUAL_DETUNING, MAX_DETUNING = 0.004, 0.012
+"""Of the supply, as a share of its nominal frequency."""
 
 
-@kernel(CUBE, CUBE, MATRIX, CUBE, INT, fused=True)
-def _correct(state: Samples, sums: Samples, totals: Samples, weights: Samples, size: int) -> None:
-    """The Kalman update with one frame, and each line's `_SHARE`: how much of it to subtract."""
-    channels, lines, _ = state.shape
-    for c in range(channels):
-        count, between = totals[0, c], totals[1, c]
-        if count < size / 2:
-            continue
-        scale = 2 / count
-        for k in range(lines):
-            between -= scale * (sums[k, 0, c] ** 2 + sums[k, 1, c] ** 2)
-        between = max(between, 1e-3 * totals[1, c])
-        noise = COLOUR * 2 * scale * between / max(count - 2 * lines - 2, 2.0) + TINY * TINY
-        for k in range(lines):
-            line = state[c, k]
-            re, im = scale * sums[k, 0, c] + weights[k, 0, c], scale * sums[k, 1, c] + weights[k, 1, c]
+@kernel(GROUPS, GROUPS, GROUPS, VECTOR, VECTOR, INT, fused=True)
+def _correct(
+    groups: Groups,
+    results: Groups,
+    weights: Groups,
+    turns: NDArray[np.float64],
+    colours: NDArray[np.float64],
+    size: int,
+) -> None:
+    """The Kalman update with one frame, and whether each line is `_FOUND`."""
+    for g in range(len(groups)):
+        result = fields(results, g, 0)
+        usable, scale = result[COUNT] >= size / 2, 2 / larger(result[COUNT], 1)
+        between = result[ENERGY]
+        for k in range(SUMS, SUMS + 2 * len(turns)):
+            between -= scale * result[k] * result[k]
+        all_hum = between < 0.1 * result[ENERGY]
+        floor = 2 * scale * larger(between, 1e-3 * result[ENERGY]) / larger(result[COUNT] - 2 * len(turns), 2)
+        for k in range(len(turns)):
+            line, taken = fields(groups, g, _LINES + k * _SIZE), fields(weights, g, 4 * k)
+            noise = colours[k] * floor + TINY * TINY
+            re = where(usable, scale * result[SUMS + 2 * k] + taken[0], line[_RE])
+            im = where(usable, scale * result[SUMS + 2 * k + 1] + taken[1], line[_IM])
             error_re, error_im = re - line[_RE], im - line[_IM]
             seen, missed = re * re + im * im, error_re * error_re + error_im * error_im
             # A tone beside the line is measured well but predicted badly. Subtracting would add to it.
-            line[_TRUST] = 0.7 * line[_TRUST] + (seen - missed) / (seen + missed + JUMP * noise)
+            line[_TRUST] = 0.5 * line[_TRUST] + (seen - missed) / (seen + missed + 12 * noise) + TINY
+
+            # EMG too can make one large error. Hum that has changed fills the frame, or errs again.
             p00, p01, p11 = line[_P00], line[_P01], line[_P11]
-            if p00 >= UNKNOWN or missed > JUMP * (p00 + noise):
-                p00, p01, p11 = 100 * (missed + noise), 0.0, p11 + 0.02 * missed
-            inverse = 1 / (p00 + noise)
-            gain, slope_gain, unit = p00 * inverse, p01 * inverse, np.sqrt(inverse)
-            line[_RE] += gain * error_re
-            line[_IM] += gain * error_im
+            bias_re, bias_im = line[_BIAS_RE], line[_BIAS_IM]
+            changed = all_hum | (bias_re * bias_re + bias_im * bias_im > 5)
+            afresh = usable & ((p00 == 0) | (changed & (missed > SIGNIFICANT * (p00 + noise))))
+            p00, p01 = where(afresh, 100 * (missed + noise), p00), where(afresh, 0, p01)
+            unsure = smaller(seen, missed) * where(all_hum, (USUAL_DETUNING * turns[k]) ** 2, 1e-4)
+            p11 = where(afresh, larger(p11, unsure), p11)
+
+            inverse = where(usable, 1 / (p00 + noise), 0)
+            gain, slope_gain = p00 * inverse, p01 * inverse
+            re = line[_RE] = line[_RE] + gain * error_re
+            im = line[_IM] = line[_IM] + gain * error_im
             line[_SLOPE_RE] += slope_gain * error_re
             line[_SLOPE_IM] += slope_gain * error_im
-            line[_P00], line[_P01], line[_P11] = gain * noise, slope_gain * noise, p11 - slope_gain * p01
+            p00, p01, p11 = p00 - gain * p00, p01 - gain * p01, p11 - slope_gain * p01
+
             # Errors that keep their direction mean that the hum moves faster than the filter allows.
-            line[_BIAS_RE] = 0.6 * line[_BIAS_RE] + 0.8 * unit * error_re + TINY
-            line[_BIAS_IM] = 0.6 * line[_BIAS_IM] + 0.8 * unit * error_im + TINY
-            lagging = line[_BIAS_RE] ** 2 + line[_BIAS_IM] ** 2 > 4
-            line[_WANDER] = min(max(line[_WANDER] * (4.0 if lagging else 0.93), STEADY), RESTLESS)
-            ratio = (line[_RE] ** 2 + line[_IM] ** 2) / line[_P00]
-            found = ratio > (SIGNIFICANT / 2 if line[_SHARE] else SIGNIFICANT) and line[_TRUST] > -0.15
-            line[_SHARE] = 1.0 if found else 0.0
-            line[_P11] += line[_SHARE] * line[_WANDER] * ratio * line[_P00] + 1e-9 * noise
+            unit = 0.8 * sqrt(inverse / larger(missed * inverse / 4, 1))
+            bias_re = line[_BIAS_RE] = 0.6 * bias_re + unit * error_re + TINY
+            bias_im = line[_BIAS_IM] = 0.6 * bias_im + unit * error_im + TINY
+            wander = line[_WANDER] * where(bias_re * bias_re + bias_im * bias_im > 3, 4, 0.93)
+            wander = line[_WANDER] = smaller(larger(wander, where(afresh, NEW, STEADY)), RESTLESS)
+
+            power = re * re + im * im
+            found = (power > p00 * SIGNIFICANT / (1 + 2 * line[_FOUND])) & (line[_TRUST] > -0.15)
+            line[_FOUND] = where(found, 1, 0)
+            line[_P00], line[_P01] = p00, p01
+            line[_P11] = p11 + where(found, wander * power, 0) + where(usable, 1e-9 * noise, 0)
 
 
-@kernel(CUBE, VECTOR, VECTOR, fused=True)
-def _retune(state: Samples, detuning: NDArray[np.float64], turns: NDArray[np.float64]) -> None:
+@kernel(GROUPS, VECTOR, fused=True)
+def _retune(groups: Groups, turns: NDArray[np.float64]) -> None:
     """Move the rotation that a channel's slopes have in common into its frequency error."""
-    channels, lines, _ = state.shape
-    for c in range(channels):
-        evidence, weight = 0.0, 1 / 0.002**2
-        for k in range(lines):
-            line = state[c, k]
-            if line[_SHARE]:
-                lever = turns[k] / line[_P11]
-                evidence += lever * (line[_SLOPE_IM] * line[_RE] - line[_SLOPE_RE] * line[_IM])
-                weight += lever * turns[k] * (line[_RE] ** 2 + line[_IM] ** 2)
-        change = min(max(detuning[c] + evidence / weight, -MAX_DETUNING), MAX_DETUNING) - detuning[c]
-        detuning[c] += change
-        for k in range(lines):
-            line = state[c, k]
-            if line[_SHARE]:
-                line[_SLOPE_RE] += change * turns[k] * line[_IM]
-                line[_SLOPE_IM] -= change * turns[k] * line[_RE]
+    for g in range(len(groups)):
+        channel = fields(groups, g, 0)
+        evidence, weight = lanes(0), lanes(1 / USUAL_DETUNING**2)
+        for k in range(len(turns)):
+            line = fields(groups, g, _LINES + k * _SIZE)
+            lever = where(line[_FOUND] > 0, turns[k] / line[_P11], 0)
+            evidence += lever * (line[_SLOPE_IM] * line[_RE] - line[_SLOPE_RE] * line[_IM])
+            weight += lever * turns[k] * (line[_RE] * line[_RE] + line[_IM] * line[_IM])
+        detuning = smaller(larger(channel[_DETUNING] + evidence / weight, -MAX_DETUNING), MAX_DETUNING)
+        change, channel[_DETUNING] = detuning - channel[_DETUNING], detuning
+        for k in range(len(turns)):
+            line = fields(groups, g, _LINES + k * _SIZE)
+            line[_SLOPE_RE] += line[_FOUND] * change * turns[k] * line[_IM]
+            line[_SLOPE_IM] -= line[_FOUND] * change * turns[k] * line[_RE]
 
 
-@kernel(CUBE, VECTOR, VECTOR, VECTOR, FLOAT, BOOL, CUBE, COUNTS, VECTOR, fused=True)
+@kernel(GROUPS, GROUPS, VECTOR, VECTOR, BOOL, fused=True)
 def _predict(
-    state: Samples,
-    detuning: NDArray[np.float64],
-    lines: NDArray[np.float64],
-    turns: NDArray[np.float64],
-    frames: float,
-    detect: bool,
-    weights: Samples,
-    active: NDArray[np.int64],
-    power: NDArray[np.float64],
+    groups: Groups, weights: Groups, lines: NDArray[np.float64], turns: NDArray[np.float64], detect: bool
 ) -> None:
-    """Advance by `frames`, and write what to subtract during the frame reached."""
-    nominal_cos, nominal_sin = np.cos(turns * frames), np.sin(turns * frames)
+    """Advance by one frame, and write what to subtract during it."""
     for k in range(len(lines)):
-        active[k], power[k] = 0, 0.0
-    for c in range(len(state)):
-        # One harmonic alone is a tone, not hum, unless the user has named the mains.
-        votes = 0.0 if detect else 2.0
-        for k in range(len(lines)):
-            votes += state[c, k, _SHARE] * (2 if lines[k] <= 60 else 1)
-        for k in range(len(lines)):
-            line, cos, sin = state[c, k], nominal_cos[k], nominal_sin[k]
-            spin = turns[k] * detuning[c]
-            if spin:
-                cos, sin = np.cos((turns[k] + spin) * frames), np.sin((turns[k] + spin) * frames)
+        nominal_cos, nominal_sin = np.cos(turns[k]), np.sin(turns[k])
+        for g in range(len(groups)):
+            line, weight = fields(groups, g, _LINES + k * _SIZE), fields(weights, g, 4 * k)
+            spin = turns[k] * fields(groups, g, 0)[_DETUNING]
+            # The cosine and sine of a sixteenth by their series, then doubled four times.
+            x = spin * (1 / 16)
+            cos, sin = 1 - x * x * (1 / 2 - x * x * (1 / 24)), x - x * x * x * (1 / 6 - x * x * (1 / 120))
+            for _ in range(4):
+                cos, sin = cos * cos - sin * sin, 2 * cos * sin
+            cos, sin = cos * nominal_cos - sin * nominal_sin, cos * nominal_sin + sin * nominal_cos
             slope_re, slope_im = line[_SLOPE_RE], line[_SLOPE_IM]
-            re, im = line[_RE] + frames * slope_re, line[_IM] + frames * slope_im
+            re, im = line[_RE] + slope_re, line[_IM] + slope_im
+            alive = abs(re) + abs(im) > TINY
+            cos, sin = where(alive, cos, 0), where(alive, sin, 0)
             re, im = re * cos - im * sin, re * sin + im * cos
             slope_re, slope_im = slope_re * cos - slope_im * sin, slope_re * sin + slope_im * cos
-            if abs(re) + abs(im) < TINY:
-                re = im = slope_re = slope_im = 0.0
             line[_RE], line[_IM], line[_SLOPE_RE], line[_SLOPE_IM] = re, im, slope_re, slope_im
-            line[_P00] += frames * (2 * line[_P01] + frames * line[_P11])
-            line[_P01] += frames * line[_P11]
-            share = line[_SHARE] if votes >= 2 else 0.0
-            weights[k, 0, c], weights[k, 1, c] = share * re, share * im
-            weights[k, 2, c], weights[k, 3, c] = (
-                share * (slope_re - spin * im),
-                share * (slope_im + spin * re),
-            )
-            active[k] += share > 0
-            power[k] += share * (re * re + im * im)
+            line[_P00] += 2 * line[_P01] + line[_P11]
+            line[_P01] += line[_P11]
+            weight[0], weight[1], weight[2], weight[3] = re, im, slope_re - spin * im, slope_im + spin * re
+    for g in range(len(groups)):
+        # One harmonic alone is a tone, not hum, unless the user has named the mains.
+        votes, family = lanes(0 if detect else 2), lanes(0)
+        for k in range(len(lines)):
+            votes += fields(groups, g, _LINES + k * _SIZE)[_FOUND] * (2 if lines[k] <= 60 else 1)
+        for k in range(len(lines)):
+            weight = fields(weights, g, 4 * k)
+            share = where(votes >= 2, fields(groups, g, _LINES + k * _SIZE)[_FOUND], 0)
+            for part in range(4):
+                weight[part] *= share
+            side = int(lines[k]) % 50 == 0, int(lines[k]) % 60 == 0
+            family += (weight[0] * weight[0] + weight[1] * weight[1]) * (side[0] - side[1])
+        fields(groups, g, 0)[_FAMILY] = family
 
 
 class LineTracker:
-    """Predicts the lines at `lines` Hz for the next frame of `size` samples and `seconds`."""
+    """Predicts the lines at `lines` Hz for the next frame of `size` samples."""
 
     LONGEST_COAST = 20
     """Frames of gap after which the phase is lost."""
+    CONFIRM = 4
+    """Frames in a row that must agree on `family`."""
 
-    def __init__(self, lines: NDArray[np.float64], seconds: float, size: int, channels: int, detect: bool):
-        self.weights = np.zeros((len(lines), 4, channels))
+    def __init__(
+        self, lines: NDArray[np.float64], rate: float, size: int, channels: int, detect: bool
+    ) -> None:
+        self.weights = make_groups(channels, 4 * len(lines))
         """Per line: the real and imaginary amplitude in the middle of the frame, then their slopes."""
-        self.active = np.zeros(len(lines), np.int64)
-        """Per line: the number of channels that subtract it."""
-        self._lines, self._turns, self._size, self._detect = lines, 2 * np.pi * lines * seconds, size, detect
-        self._power = np.zeros(len(lines))
-        self._detuning = np.zeros(channels)
-        self._state = np.zeros((channels, len(lines), 12))
-        self._state[..., _P00] = UNKNOWN
+        self.family: float | None = None
+        """50 or 60, whichever has had more power over all channels; None before any hum."""
+        self._lines, self._size, self._detect = lines, size, detect
+        self._turns = 2 * np.pi * lines * size / rate
+        # How far EMG at each line may stand above the mean of the spectrum up to Nyquist.
+        self._colours = np.maximum(2.0, min(rate, 3000) / 130 / (1 + (lines / 170) ** 3))
+        self._groups = make_groups(channels, _LINES + _SIZE * len(lines))
+        self._streak = 0
 
-    @property
-    def family(self) -> float | None:
-        """50 or 60, whichever has more power subtracted now; None if nothing is."""
-        fifty, sixty = (self._power[self._lines % base == 0].sum() for base in (50, 60))
-        return None if fifty == sixty else 50.0 if fifty > sixty else 60.0
-
-    def update(self, sums: Samples, totals: Samples) -> None:
-        """Learn from a frame's remainder: its correlations (lines, 2, channels), count and energy."""
-        _correct(self._state, sums, totals, self.weights, self._size)
-        _retune(self._state, self._detuning, self._turns)
-        self._advance(1)
+    def update(self, results: Groups) -> None:
+        """Learn from the measurement of what a frame's subtraction left."""
+        _correct(self._groups, results, self.weights, self._turns, self._colours, self._size)
+        _retune(self._groups, self._turns)
+        self.coast(1)
+        lead = int(np.sign(self._groups[:, _FAMILY].sum()))
+        self._streak = self._streak + lead if self._streak * lead > 0 else lead
+        if abs(self._streak) >= self.CONFIRM:
+            self.family = 50.0 if lead > 0 else 60.0
 
     def coast(self, frames: int) -> None:
-        """`frames` whole frames were lost."""
+        """Let `frames` frames pass unseen."""
         if frames > self.LONGEST_COAST:
-            self._state[:] = 0
-            self._state[..., _P00] = UNKNOWN
-        if frames:
-            self._advance(min(frames, self.LONGEST_COAST))
-
-    def _advance(self, frames: float) -> None:
-        outputs = self.weights, self.active, self._power
-        _predict(self._state, self._detuning, self._lines, self._turns, float(frames), self._detect, *outputs)
+            self._groups[:, _LINES:] = self.weights[:] = 0
+            return
+        for _ in range(frames):
+            _predict(self._groups, self.weights, self._lines, self._turns, self._detect)

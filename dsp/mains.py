@@ -7,8 +7,9 @@ Here the signal passes unchanged, less a few sinusoids that `dsp.lines` has foun
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import COUNTS, CUBE, HUGE, INPUT, INT, MATRIX, checked, kernel
-from dsp.lines import LineTracker
+from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.lanes import Groups, fields, lanes, larger, make_groups, read, some, where, write
+from dsp.lines import COUNT, ENERGY, SUMS, LineTracker
 from dsp.types import Samples
 
 FRAME = 0.1
@@ -16,84 +17,61 @@ FRAME = 0.1
 HIGHEST_LINE = 500.0
 
 
-@kernel(INPUT, MATRIX, MATRIX, INT, CUBE, CUBE, COUNTS, fused=True)
+@kernel(INPUT, MATRIX, GROUPS, INT, GROUPS, GROUPS, fused=True)
 def _subtract(
-    samples: Samples,
-    out: Samples,
-    frame: Samples,
-    start: int,
-    waves: Samples,
-    weights: Samples,
-    active: NDArray[np.int64],
+    samples: Samples, out: Samples, frames: Groups, start: int, waves: NDArray[np.float64], weights: Groups
 ) -> None:
-    """Take the predicted hum off, and keep the remainder in `frame` from row `start`."""
-    channels = samples.shape[1]
-    for t in range(len(samples)):
-        row = start + t
-        for c in range(channels):
-            out[t, c] = samples[t, c]
-        for k in range(len(active)):
-            if active[k]:
-                w0, w1, w2, w3 = waves[row, k, 0], waves[row, k, 1], waves[row, k, 2], waves[row, k, 3]
-                for c in range(channels):
-                    hum = w0 * weights[k, 0, c] + w1 * weights[k, 1, c]
-                    out[t, c] -= hum + w2 * weights[k, 2, c] + w3 * weights[k, 3, c]
-        for c in range(channels):
-            frame[row, c] = out[t, c]
+    """Take the predicted hum off, and keep the remainder in the frame from `start` on."""
+    for g in range(len(frames)):
+        frame = fields(frames, g, start)
+        for t in range(len(samples)):
+            frame[t] = read(samples, t, g)
+        for k in range(len(waves)):
+            line = fields(weights, g, 4 * k)
+            re, im, slope_re, slope_im = line[0], line[1], line[2], line[3]
+            if some(abs(re) + abs(im) > 0):
+                for t in range(len(samples)):
+                    cos, sin, ramp = waves[k, start + t, 0], waves[k, start + t, 1], waves[k, start + t, 2]
+                    frame[t] -= cos * (re + ramp * slope_re) + sin * (im + ramp * slope_im)
+        for t in range(len(samples)):
+            write(out, t, g, frame[t])
 
 
-@kernel(MATRIX, INT, MATRIX, fused=True)
-def _detrend(frame: Samples, size: int, totals: Samples) -> None:
-    """Remove offset and slope in place, with 0 for missing samples. `totals` gets their count and energy."""
-    channels = frame.shape[1]
-    count, energy, mean, slope = totals[0], totals[1], totals[2], totals[3]
-    for c in range(channels):
-        count[c] = energy[c] = mean[c] = slope[c] = 0.0
-    for t in range(size):
-        for c in range(channels):
-            valid = abs(frame[t, c]) < HUGE
-            count[c] += 1.0 if valid else 0.0
-            mean[c] += frame[t, c] if valid else 0.0
-    for c in range(channels):
-        mean[c] /= max(count[c], 1.0)
-    for t in range(size):
-        ramp = (t - (size - 1) / 2) * 12 / (size**3 - size)
-        for c in range(channels):
-            slope[c] += ramp * (frame[t, c] - mean[c]) if abs(frame[t, c]) < HUGE else 0.0
-    for t in range(size):
-        ramp = t - (size - 1) / 2
-        for c in range(channels):
-            x = frame[t, c] - mean[c] - ramp * slope[c] if abs(frame[t, c]) < HUGE else 0.0
-            frame[t, c] = x
-            energy[c] += x * x
-
-
-@kernel(MATRIX, INT, CUBE, CUBE, fused=True)
-def _project(frame: Samples, size: int, waves: Samples, sums: Samples) -> None:
-    """Correlate the frame with each line's cosine and sine, into `sums`, (lines, 2, channels).
-
-    Cosines are even about the frame's middle and sines odd, so folding the frame there halves the work.
-    """
-    lines, _, channels = sums.shape
-    folded = np.zeros((8, channels))
-    for k in range(lines):
-        for c in range(channels):
-            sums[k, 0, c] = sums[k, 1, c] = 0.0
-    for t in range(0, (size + 1) // 2, 4):
-        for j in range(4):
-            early, late = t + j, max(size - 1 - t - j, 0)
-            share = 1.0 if early < late else 0.5 if early == late else 0.0
-            for c in range(channels):
-                folded[j, c] = share * (frame[early, c] + frame[late, c])
-                folded[4 + j, c] = share * (frame[early, c] - frame[late, c])
-        for k in range(lines):
-            for part in range(2):
-                w0, w1 = waves[t, k, part], waves[t + 1, k, part]
-                w2, w3 = waves[t + 2, k, part], waves[t + 3, k, part]
-                j = 4 * part
-                for c in range(channels):
-                    pair = w0 * folded[j, c] + w1 * folded[j + 1, c]
-                    sums[k, part, c] += pair + w2 * folded[j + 2, c] + w3 * folded[j + 3, c]
+@kernel(GROUPS, GROUPS, GROUPS, fused=True)
+def _measure(frames: Groups, waves: NDArray[np.float64], results: Groups) -> None:
+    """Remove the frame's offset and slope, and correlate it with each line. Missing samples count as 0."""
+    size = frames.shape[1]
+    for g in range(len(frames)):
+        frame, result = fields(frames, g, 0), fields(results, g, 0)
+        count = total = moment = centre = energy = lanes(0)
+        for t in range(size):
+            valid, ramp = abs(frame[t]) < HUGE, t - (size - 1) / 2
+            x, weight = where(valid, frame[t], 0), where(valid, 1, 0)
+            count, total, moment, centre = (
+                count + weight,
+                total + x,
+                moment + ramp * x,
+                centre + ramp * weight,
+            )
+        mean = total / larger(count, 1)
+        slope = (moment - centre * mean) * 12 / (size**3 - size)
+        for t in range(size):
+            x = frame[t] = where(abs(frame[t]) < HUGE, frame[t] - mean - (t - (size - 1) / 2) * slope, 0)
+            energy += x * x
+        result[COUNT], result[ENERGY] = count, energy
+        # Cosines are even about the frame's middle and sines odd, so folding it there halves the work.
+        for t in range(size // 2):
+            frame[t], frame[size - 1 - t] = frame[t] + frame[size - 1 - t], frame[t] - frame[size - 1 - t]
+        for k in range(0, len(waves), 2):
+            j = min(k + 1, len(waves) - 1)  # two lines at a time keep the adders busy
+            re = next_re = frame[size // 2] * (size % 2)
+            im = next_im = lanes(0)
+            for t in range(size // 2):
+                even, odd = frame[t], frame[size - 1 - t]
+                re, im = re + even * waves[k, t, 0], im + odd * waves[k, t, 1]
+                next_re, next_im = next_re + even * waves[j, t, 0], next_im + odd * waves[j, t, 1]
+            result[SUMS + 2 * k], result[SUMS + 2 * k + 1] = re, im
+            result[SUMS + 2 * j], result[SUMS + 2 * j + 1] = next_re, next_im
 
 
 def mains_lines(rate: float, mains: float | None) -> NDArray[np.float64]:
@@ -106,37 +84,36 @@ def mains_lines(rate: float, mains: float | None) -> NDArray[np.float64]:
 class MainsCanceller:
     """Removes hum at `mains` Hz and its harmonics, or at 50 or 60 Hz for None. It adds no delay.
 
-    Channels are independent, and one without hum passes bit for bit. Invalid samples pass as NaN.
+    Channels are independent, and one without hum passes bit for bit. So do invalid samples.
     """
 
     def __init__(self, rate: float, channels: int, mains: float | None = None) -> None:
         lines = mains_lines(rate, mains)
         self._channels, self._size = channels, max(8, round(FRAME * rate))
-        self._found, self._detect = mains, mains is None
-        self._tracker = LineTracker(lines, self._size / rate, self._size, channels, self._detect)
+        self._set = mains
+        self._tracker = LineTracker(lines, rate, self._size, channels, detect=mains is None)
         # Each line's amplitude is a straight line in time, counted from the middle of the frame.
-        offsets = (np.arange(self._size) - (self._size - 1) / 2)[:, None]
-        phases, ramp = 2 * np.pi * lines / rate * offsets, offsets / self._size
-        cosine, sine = np.cos(phases), -np.sin(phases)
-        self._waves = np.stack([cosine, sine, ramp * cosine, ramp * sine], axis=2)
-        self._frame = np.empty((self._size, channels))
-        self._sums = np.empty((len(lines), 2, channels))
-        self._totals = np.empty((4, channels))
+        offsets = np.arange(self._size) - (self._size - 1) / 2
+        phases = 2 * np.pi * lines[:, None] / rate * offsets
+        ramp = np.broadcast_to(offsets / self._size, phases.shape)
+        self._waves = np.ascontiguousarray(np.stack([np.cos(phases), -np.sin(phases), ramp], axis=2))
+        self._frames = make_groups(channels, self._size)
+        self._results = make_groups(channels, SUMS + 2 * len(lines))
         self._filled = 0
 
     @property
     def mains(self) -> float | None:
         """The frequency that was set, or that of the hum last found; None before any."""
-        return (self._detect and self._tracker.family) or self._found
+        return self._set or self._tracker.family
 
     def skip(self, count: int) -> None:
         """`count` samples were lost. The hum's phase runs on across them."""
-        self._frame[self._filled : self._filled + min(count, self._size)] = np.nan
-        frames, self._filled = divmod(self._filled + count, self._size)
-        if frames:
-            self._measure()
-            self._tracker.coast(frames - 1)
-            self._frame[: self._filled] = np.nan
+        self._frames[:, self._filled : self._filled + min(count, self._size)] = np.nan
+        ended, self._filled = divmod(self._filled + count, self._size)
+        if ended:
+            self._learn()
+            self._tracker.coast(ended - 1)
+            self._frames[:, : self._filled] = np.nan
 
     def __call__(self, samples: Samples) -> Samples:
         """(n, channels) in and out; n may be 0."""
@@ -149,17 +126,15 @@ class MainsCanceller:
         while start < len(samples):
             self._cancel(samples[start : start + room], out[start : start + room])
             if self._filled == self._size:
-                self._measure()
+                self._learn()
                 self._filled = 0
             start, room = start + room, self._size
         return out
 
     def _cancel(self, samples: Samples, out: Samples) -> None:
-        tracker = self._tracker
-        _subtract(samples, out, self._frame, self._filled, self._waves, tracker.weights, tracker.active)
+        _subtract(samples, out, self._frames, self._filled, self._waves, self._tracker.weights)
         self._filled += len(samples)
 
-    def _measure(self) -> None:
-        _detrend(self._frame, self._size, self._totals)
-        _project(self._frame, self._size, self._waves, self._sums)
-        self._tracker.update(self._sums, self._totals)
+    def _learn(self) -> None:
+        _measure(self._frames, self._waves, self._results)
+        self._tracker.update(self._results)

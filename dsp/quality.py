@@ -5,7 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from dsp.kernel import CUBE, FLOAT, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.lanes import (
+    Groups,
+    fields,
+    get_fields,
+    lanes,
+    larger,
+    make_groups,
+    read,
+    set_fields,
+    smaller,
+    sqrt,
+    where,
+)
 from dsp.types import Samples
 
 FRAME = 0.1
@@ -15,102 +28,76 @@ HUM_SHARE = 0.5
 MIN_LEVELS = 48
 """A signal that spans fewer converter steps meets its extremes often without any clipping."""
 
-# What is gathered per frame and channel, then what lasts from frame to frame.
-_HIGH, _LOW, _AT_HIGH, _AT_LOW, _STEP, _AT_LIMIT, _COUNT, _SUM, _SQUARES, _WAVES = range(10)
-_PREVIOUS, _OFFSET, _FLOOR, _CEILING, _FIELDS = range(_WAVES + 4, _WAVES + 9)
-# Channels lie in tiles of a fixed width. The compiler can then see that fields do not overlap, and vectorise.
-_TILE = 64
-# Rows of the verdict.
-_CLIPPING, _FLAT, _HUM, _CLIPPED, _INVALID = range(5)
+# Fields of a channel, then of each frame in its ring.
+_CLIPPING, _FLAT, _HUM, _CLIPPED, _INVALID, _PREVIOUS, _FLOOR, _CEILING, _RING = range(9)
+_HIGH, _LOW, _STEP, _AT_HIGH, _AT_LOW, _AT_LIMIT, _INFERRED, _COUNT, _OFFSET, _SUM, _SQUARES = range(11)
+_COS_50, _SIN_50, _COS_60, _SIN_60, _SIZE = range(11, 16)
 
 
-@kernel(INPUT, MATRIX, INT, MATRIX)
-def _gather(samples: Samples, waves: Samples, start: int, tiles: Samples) -> None:
-    for tile in range(len(tiles)):
-        f, first = tiles[tile], np.uint64(tile * _TILE)
-        width = min(_TILE, samples.shape[1] - tile * _TILE)
+@kernel(INPUT, MATRIX, INT, GROUPS, INT, fused=True)
+def _gather(samples: Samples, waves: Samples, start: int, groups: Groups, slot: int) -> None:
+    """Add the samples to the frame in `slot`, of which `start` have passed."""
+    for g in range(len(groups)):
+        channel, f = fields(groups, g, 0), fields(groups, g, _RING + slot * _SIZE)
+        previous, floor, ceiling = channel[_PREVIOUS], channel[_FLOOR], channel[_CEILING]
+        high, low, step, at_high, at_low = f[_HIGH], f[_LOW], f[_STEP], f[_AT_HIGH], f[_AT_LOW]
+        at_limit, count, offset, total, squares = f[_AT_LIMIT], f[_COUNT], f[_OFFSET], f[_SUM], f[_SQUARES]
+        cos_50, sin_50, cos_60, sin_60 = f[_COS_50], f[_SIN_50], f[_COS_60], f[_SIN_60]
         for t in range(len(samples)):
-            w0, w1, w2, w3 = (
-                waves[start + t, 0],
-                waves[start + t, 1],
-                waves[start + t, 2],
-                waves[start + t, 3],
-            )
-            for c in range(width):
-                x = samples[t, first + np.uint64(c)]
-                valid = abs(x) < HUGE
-                x = x if valid else np.nan
-                high, low = f[_HIGH * _TILE + c], f[_LOW * _TILE + c]
-                f[_AT_HIGH * _TILE + c] = 1.0 if x > high else f[_AT_HIGH * _TILE + c] + (x == high)
-                f[_AT_LOW * _TILE + c] = 1.0 if x < low else f[_AT_LOW * _TILE + c] + (x == low)
-                f[_HIGH * _TILE + c], f[_LOW * _TILE + c] = x if x > high else high, x if x < low else low
-                step, least = abs(x - f[_PREVIOUS * _TILE + c]), f[_STEP * _TILE + c]
-                f[_STEP * _TILE + c], f[_PREVIOUS * _TILE + c] = (
-                    step if (step > 0) & (step < least) else least,
-                    x,
-                )
-                f[_AT_LIMIT * _TILE + c] += (x <= f[_FLOOR * _TILE + c]) | (x >= f[_CEILING * _TILE + c])
-                offset = f[_OFFSET * _TILE + c] if f[_COUNT * _TILE + c] else x
-                y = x - offset if valid else 0.0
-                f[_OFFSET * _TILE + c] = offset
-                f[_COUNT * _TILE + c] += valid
-                f[_SUM * _TILE + c] += y
-                f[_SQUARES * _TILE + c] += y * y
-                f[_WAVES * _TILE + c] += y * w0
-                f[(_WAVES + 1) * _TILE + c] += y * w1
-                f[(_WAVES + 2) * _TILE + c] += y * w2
-                f[(_WAVES + 3) * _TILE + c] += y * w3
+            x = read(samples, t, g)
+            valid = abs(x) < HUGE
+            x = where(valid, x, np.nan)  # which fails every comparison
+            at_high = where(x > high, 1, where(x == high, at_high + 1, at_high))
+            at_low = where(x < low, 1, where(x == low, at_low + 1, at_low))
+            at_limit = where((x <= floor) | (x >= ceiling), at_limit + 1, at_limit)
+            high, low, change, previous = larger(x, high), smaller(x, low), abs(x - previous), x
+            step = where(change > 0, smaller(change, step), step)
+            offset = where(count > 0, offset, x)
+            y, count = where(valid, x - offset, 0), where(valid, count + 1, count)
+            total, squares = total + y, squares + y * y
+            cos_50, sin_50 = cos_50 + y * waves[start + t, 0], sin_50 + y * waves[start + t, 1]
+            cos_60, sin_60 = cos_60 + y * waves[start + t, 2], sin_60 + y * waves[start + t, 3]
+        channel[_PREVIOUS] = previous
+        channel[_CLIPPED] += at_limit - f[_AT_LIMIT]
+        channel[_CLIPPING] = where(at_limit > 0, 1, channel[_CLIPPING])
+        channel[_INVALID] += len(samples) - (count - f[_COUNT])
+        f[_HIGH], f[_LOW], f[_STEP], f[_AT_HIGH], f[_AT_LOW] = high, low, step, at_high, at_low
+        f[_AT_LIMIT], f[_COUNT], f[_OFFSET], f[_SUM], f[_SQUARES] = at_limit, count, offset, total, squares
+        f[_COS_50], f[_SIN_50], f[_COS_60], f[_SIN_60] = cos_50, sin_50, cos_60, sin_60
 
 
-# What is kept of each frame, after the first seven fields above.
-_ENERGY, _AT_50, _AT_60, _COUNTED, _KEPT = range(_COUNT + 1, _COUNT + 6)
+@kernel(GROUPS)
+def _judge(groups: Groups) -> None:
+    for g in range(len(groups)):
+        channel = fields(groups, g, 0)
+        high, low, step = lanes(-np.inf), lanes(np.inf), lanes(np.inf)
+        count = energy = at_50 = at_60 = at_limit = at_high = at_low = lanes(0)
+        for slot in range(FRAMES):
+            f = fields(groups, g, _RING + slot * _SIZE)
+            at_high = where(f[_HIGH] > high, 0, at_high) + where(f[_HIGH] >= high, f[_AT_HIGH], 0)
+            at_low = where(f[_LOW] < low, 0, at_low) + where(f[_LOW] <= low, f[_AT_LOW], 0)
+            high, low, step = larger(f[_HIGH], high), smaller(f[_LOW], low), smaller(f[_STEP], step)
+            count, at_limit, each = count + f[_COUNT], at_limit + f[_AT_LIMIT], 1 / larger(f[_COUNT], 1)
+            energy += f[_SQUARES] - each * f[_SUM] * f[_SUM]
+            at_50 += 2 * each * (f[_COS_50] * f[_COS_50] + f[_SIN_50] * f[_SIN_50])
+            at_60 += 2 * each * (f[_COS_60] * f[_COS_60] + f[_SIN_60] * f[_SIN_60])
+        span, hum = high - low, where(energy > 0, smaller(larger(at_50, at_60) / energy, 1), 0)
 
-
-@kernel(MATRIX, CUBE, INT)
-def _close(tiles: Samples, frames: Samples, slot: int) -> None:
-    """Move what was gathered into `frames`, (channels, frames, kept), and start afresh."""
-    for c in range(len(frames)):
-        f, frame = tiles[c // _TILE, c % _TILE :: _TILE], frames[c, slot]
-        for field in range(_COUNT + 1):
-            frame[field] = f[field]
-        count = max(f[_COUNT], 1.0)
-        frame[_ENERGY] = f[_SQUARES] - f[_SUM] ** 2 / count
-        frame[_AT_50] = 2 * (f[_WAVES] ** 2 + f[_WAVES + 1] ** 2) / count
-        frame[_AT_60] = 2 * (f[_WAVES + 2] ** 2 + f[_WAVES + 3] ** 2) / count
-        frame[_COUNTED] = f[_AT_LIMIT]
-        for field in range(_PREVIOUS):
-            f[field] = 0.0
-        f[_HIGH], f[_LOW], f[_STEP] = -np.inf, np.inf, np.inf
-
-
-@kernel(CUBE, FLOAT, MATRIX)
-def _judge(frames: Samples, least_hits: float, verdict: Samples) -> None:
-    for c in range(len(frames)):
-        high, low, step = -np.inf, np.inf, np.inf
-        count = energy = at_50 = at_60 = at_limit = at_high = at_low = 0.0
-        for k in range(FRAMES):
-            f = frames[c, k]
-            if f[_COUNT]:
-                high, low, step = max(high, f[_HIGH]), min(low, f[_LOW]), min(step, f[_STEP])
-                count, energy, at_limit = count + f[_COUNT], energy + f[_ENERGY], at_limit + f[_AT_LIMIT]
-                at_50, at_60 = at_50 + f[_AT_50], at_60 + f[_AT_60]
-        for k in range(FRAMES):
-            f = frames[c, k]
-            at_high += f[_AT_HIGH] if f[_HIGH] == high else 0.0
-            at_low += f[_AT_LOW] if f[_LOW] == low else 0.0
-        # A test tone also returns to one peak value again and again. Its power gives it away.
-        tone = abs(8 * energy / (count * (high - low) ** 2) - 1) < 0.03
-        fine = high - low >= MIN_LEVELS * step and not tone
-        top, bottom = fine and at_high >= least_hits, fine and at_low >= least_hits
-        for k in range(FRAMES):
-            f = frames[c, k]
-            hits = (top and f[_HIGH] == high) * f[_AT_HIGH] + (bottom and f[_LOW] == low) * f[_AT_LOW]
-            if hits > f[_COUNTED]:
-                verdict[_CLIPPED, c] += hits - f[_COUNTED]
-                f[_COUNTED] = hits
-        verdict[_CLIPPING, c] = top or bottom or at_limit > 0
-        verdict[_FLAT, c] = high == low
-        verdict[_HUM, c] = min(max(at_50, at_60) / energy, 1.0) if energy > 0 else 0.0
+        # A rounded peak also repeats its value: more often at a high rate, on few levels, or if periodic.
+        levels = span / step
+        by_chance = 2.5 + 200 / levels + 0.03 * count / sqrt(levels)
+        periodic = (hum > 0.7) | (abs(8 * energy / (count * span * span) - 1) < 0.05)
+        by_chance = where(levels >= MIN_LEVELS, where(periodic, by_chance + 0.12 * count, by_chance), np.inf)
+        top, bottom = at_high > by_chance, at_low > by_chance
+        for slot in range(FRAMES):
+            f = fields(groups, g, _RING + slot * _SIZE)
+            hits = where(top & (f[_HIGH] == high), f[_AT_HIGH], 0)
+            hits += where(bottom & (f[_LOW] == low), f[_AT_LOW], 0)
+            uncounted = larger(hits - f[_AT_LIMIT] - f[_INFERRED], 0)
+            f[_INFERRED] += uncounted
+            channel[_CLIPPED] += uncounted
+        channel[_CLIPPING] = where(top | bottom | (at_limit > 0), 1, 0)
+        channel[_FLAT], channel[_HUM] = where(span == 0, 1, 0), hum
 
 
 class Quality:
@@ -120,65 +107,60 @@ class Quality:
         self, rate: float, channels: int, limits: Sequence[tuple[float, float] | None] | None = None
     ) -> None:
         self._channels, self._size = channels, max(2, round(FRAME * rate))
-        self._least_hits = max(5.0, 0.002 * rate)
         self._waves = _hum_waves(rate, self._size)
-        fields = np.zeros((_FIELDS, -(-channels // _TILE) * _TILE))
-        fields[[_HIGH, _FLOOR]], fields[[_LOW, _STEP, _CEILING]], fields[_PREVIOUS] = -np.inf, np.inf, np.nan
-        for column, limit in zip(range(channels), limits or [None] * channels, strict=True):
-            if limit is not None:
-                # Scaling to a unit may have left the extreme samples a rounding error short of the limits.
-                margin = 1e-7 * abs(limit[1] - limit[0])
-                fields[[_FLOOR, _CEILING], column] = min(limit) + margin, max(limit) - margin
-        self._fields = np.ascontiguousarray(fields.reshape(_FIELDS, -1, _TILE).swapaxes(0, 1))
-        self._tiles = self._fields.reshape(-1, _FIELDS * _TILE)
-        self._frames = np.zeros((channels, FRAMES, _KEPT))
-        self._verdict = np.zeros((5, channels))
-        self._filled = self._closed = self._seen = 0
+        self._empty = np.zeros((_SIZE, 1))
+        self._empty[[_HIGH, _LOW, _STEP], 0] = -np.inf, np.inf, np.inf
+        self._groups = make_groups(channels, _RING + FRAMES * _SIZE)
+        self._groups[:, _PREVIOUS] = np.nan
+        self._groups[:, _RING:] = np.tile(self._empty, (FRAMES, 1))
+        known = [sorted(limit or (np.nan, np.nan)) for limit in limits or [None] * channels]
+        floor, ceiling = np.reshape(known, (channels, 2)).T
+        # Scaling to a unit may have left the extreme samples a rounding error short of the limits.
+        margin = 1e-7 * (ceiling - floor)
+        set_fields(self._groups, _FLOOR, floor + margin)
+        set_fields(self._groups, _CEILING, ceiling - margin)
+        self._filled = self._closed = 0
 
     def __call__(self, samples: Samples) -> None:
         """(n, channels) in; n may be 0."""
         samples = checked(samples, self._channels)
-        start = 0
-        while start < len(samples):
-            part = samples[start : start + self._size - self._filled]
-            _gather(part, self._waves, self._filled, self._tiles)
-            start += len(part)
-            self._filled += len(part)
-            self._seen += len(part)
-            if self._filled == self._size:
-                self._close_frame()
+        while len(samples) >= (room := self._size - self._filled):
+            _gather(samples[:room], self._waves, self._filled, self._groups, self._closed % FRAMES)
+            self._close_frame()
+            samples = samples[room:]
+        _gather(samples, self._waves, self._filled, self._groups, self._closed % FRAMES)
+        self._filled += len(samples)
 
     def skip(self, count: int) -> None:
         """`count` samples were lost. They are not invalid; the verdict rests on those that came."""
-        frames, filled = divmod(self._filled + count, self._size)
-        if frames:
+        ended, filled = divmod(self._filled + count, self._size)
+        if ended:
             self._close_frame()
         self._filled = filled
 
     def report(self) -> list[dict[str, Any]]:
         """Per channel: flags and the hum's share of the power for the last second, and running totals."""
-        at_limit, valid = (self._fields[:, row].ravel()[: self._channels] for row in (_AT_LIMIT, _COUNT))
+        verdicts = get_fields(self._groups, slice(_CLIPPING, _INVALID + 1), self._channels)
         # A few frames of EMG can look like hum, and a few of coarse rest like a flat line.
         sure = self._closed >= FRAMES // 2
-        columns = (
-            (self._verdict[_CLIPPING] + at_limit) > 0,
-            (self._verdict[_FLAT] > 0) & sure,
-            (self._verdict[_HUM] > HUM_SHARE) & sure,
-            self._verdict[_HUM].round(3),
-            (self._verdict[_CLIPPED] + at_limit).astype(np.int64),
-            (self._verdict[_INVALID] + self._seen - valid).astype(np.int64),
-        )
-        keys = "clipping", "flat", "hum", "hum_ratio", "clipped", "invalid"
-        return [dict(zip(keys, row, strict=True)) for row in zip(*(c.tolist() for c in columns), strict=True)]
+        return [
+            {
+                "clipping": clipping > 0,
+                "flat": sure and flat > 0,
+                "hum": sure and hum > HUM_SHARE,
+                "hum_ratio": round(hum, 3),
+                "clipped": int(clipped),
+                "invalid": int(invalid),
+            }
+            for clipping, flat, hum, clipped, invalid in verdicts.T.tolist()
+        ]
 
     def _close_frame(self) -> None:
-        slot = self._closed % FRAMES
-        _close(self._tiles, self._frames, slot)
-        self._verdict[_CLIPPED] += self._frames[:, slot, _AT_LIMIT]
-        self._verdict[_INVALID] += self._seen - self._frames[:, slot, _COUNT]
-        _judge(self._frames, self._least_hits, self._verdict)
+        _judge(self._groups)
         self._closed += 1
-        self._filled = self._seen = 0
+        self._filled = 0
+        first = _RING + self._closed % FRAMES * _SIZE
+        self._groups[:, first : first + _SIZE] = self._empty
 
 
 def _hum_waves(rate: float, size: int) -> Samples:

@@ -4,72 +4,69 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-from dsp.kernel import BOOL, CUBE, HUGE, INPUT, INT, MATRIX, TINY, checked, kernel
+from dsp.kernel import BOOL, GROUPS, HUGE, INPUT, INT, MATRIX, TINY, checked, kernel
+from dsp.lanes import (
+    Groups,
+    fields,
+    get_fields,
+    lanes,
+    larger,
+    make_groups,
+    read,
+    set_fields,
+    some,
+    where,
+    write,
+)
 from dsp.settings import Engine
 from dsp.types import Samples, SettingError
 
-# Rows of the kernel's per-channel memory.
-_VALUE, _WAITING, _SPOILT, _LAST = range(4)
+# Fields of a channel. From `_STATE` on there are two for each section.
+_WAITING, _SPOILT, _LAST, _STATE = range(4)
 _FLUSH_EVERY = 64
 
 
-@kernel(INPUT, MATRIX, MATRIX, CUBE, MATRIX, INT, INT, INT, BOOL)
-def _filter(  # noqa: C901 (a call per sample would cost more than the filtering)
+@kernel(INPUT, MATRIX, MATRIX, GROUPS, INT, INT, INT, BOOL)
+def _filter(
     samples: Samples,
     out: Samples,
     sections: Samples,
-    state: Samples,
-    memory: Samples,
+    groups: Groups,
     index: int,
     factor: int,
     warmup: int,
     rectify: bool,
 ) -> None:
     """A row of `sections` is SciPy's six coefficients, then the two states that a steady 1 leaves."""
-    channels = samples.shape[1]
-    value, waiting, spoilt, last = memory[_VALUE], memory[_WAITING], memory[_SPOILT], memory[_LAST]
-    due, written, unsettled = -index % factor, 0, True
+    due, written = -index % factor, 0
     for t in range(len(samples)):
-        invalid = 0
-        for c in range(channels):
-            x = samples[t, c]
-            value[c] = abs(x) if rectify else x
-            invalid += not abs(x) < HUGE
-        if invalid or unsettled:
-            unsettled = False
-            for c in range(channels):
-                if not abs(value[c]) < HUGE:
-                    value[c], waiting[c], spoilt[c] = last[c], warmup, 1.0
-                elif waiting[c]:
-                    waiting[c] -= 1
-                    for s in range(len(sections)):
-                        state[s, 0, c] = sections[s, 6] * value[c]
-                        state[s, 1, c] = sections[s, 7] * value[c]
-                unsettled |= waiting[c] > 0
-        for s in range(len(sections)):
-            b0, b1, b2 = sections[s, 0], sections[s, 1], sections[s, 2]
-            a1, a2 = sections[s, 4], sections[s, 5]
-            for c in range(channels):
-                x = value[c]
-                y = b0 * x + state[s, 0, c]
-                state[s, 0, c] = b1 * x - a1 * y + state[s, 1, c]
-                state[s, 1, c] = b2 * x - a2 * y
-                value[c] = y
-        if (index + t) % _FLUSH_EVERY == 0:
+        for g in range(len(groups)):
+            memory, z = fields(groups, g, 0), fields(groups, g, _STATE)
+            x = abs(read(samples, t, g)) if rectify else read(samples, t, g)
+            valid, waiting = abs(x) < HUGE, memory[_WAITING]
+            if some(~valid | (waiting > 0)):
+                x = where(valid, x, memory[_LAST])
+                memory[_WAITING] = where(valid, larger(waiting - 1, 0), warmup)
+                memory[_SPOILT] = where(valid, memory[_SPOILT], 1)
+                for k in range(2 * len(sections)):
+                    z[k] = where(waiting > 0, sections[k // 2, 6 + k % 2] * x, z[k])
             for s in range(len(sections)):
-                for c in range(channels):
-                    if abs(state[s, 0, c]) + abs(state[s, 1, c]) < TINY:
-                        state[s, 0, c] = state[s, 1, c] = 0.0
+                y = sections[s, 0] * x + z[2 * s]
+                z[2 * s] = sections[s, 1] * x - sections[s, 4] * y + z[2 * s + 1]
+                z[2 * s + 1] = sections[s, 2] * x - sections[s, 5] * y
+                x = y
+            if (index + t) % _FLUSH_EVERY == 0:
+                for k in range(2 * len(sections)):
+                    z[k] = where(abs(z[k]) < TINY, 0, z[k])
+            if t == due:
+                spoilt = memory[_SPOILT] > 0
+                if rectify:
+                    x = larger(x, 0)
+                    memory[_LAST] = where(spoilt, memory[_LAST], x)
+                write(out, written, g, where(spoilt, np.nan, x))
+                memory[_SPOILT] = lanes(0)
         if t == due:
-            if rectify:
-                for c in range(channels):
-                    value[c] = max(value[c], 0.0)
-                    last[c] = last[c] if spoilt[c] else value[c]
-            for c in range(channels):
-                out[written, c] = np.nan if spoilt[c] else value[c]
-                spoilt[c] = 0.0
-            due += factor
-            written += 1
+            due, written = due + factor, written + 1
 
 
 class SosFilter:
@@ -95,9 +92,8 @@ class SosFilter:
     ) -> None:
         self.sos = _checked_sections(sos)
         self._sections = np.hstack([self.sos, _steady_state(self.sos)])
-        self._state = np.zeros((len(self.sos), 2, channels))
-        self._memory = np.zeros((4, channels))
-        self._memory[_WAITING] = warmup
+        self._groups = make_groups(channels, _STATE + 2 * len(self.sos))
+        self._groups[:, _WAITING] = warmup
         self._channels, self._warmup, self._factor, self._rectify = channels, warmup, factor, rectify
         self._scipy = engine == "scipy"
         self._index = 0
@@ -105,29 +101,29 @@ class SosFilter:
     @property
     def state(self) -> NDArray[np.float64]:
         """(sections, 2, channels): the `zi` of `sosfilt(sos, samples, axis=0)`. It can be set."""
-        return self._state.copy()
+        return get_fields(self._groups, slice(_STATE, None), self._channels).reshape(-1, 2, self._channels)
 
     @state.setter
     def state(self, state: ArrayLike) -> None:
-        self._state[:] = state
-        self._memory[_WAITING] = 0
+        set_fields(self._groups, slice(_STATE, None), np.reshape(state, (2 * len(self.sos), self._channels)))
+        self._groups[:, _WAITING] = 0
 
     @property
     def level(self) -> NDArray[np.float64]:
         """(channels,): with `rectify`, the last valid output."""
-        return self._memory[_LAST].copy()
+        return get_fields(self._groups, _LAST, self._channels)
 
     def settle(self, level: NDArray[np.float64]) -> None:
         """Go on as if the input had always been `level`, (channels,)."""
         self.state = self._sections[:, 6:, None] * level
-        self._memory[_LAST] = level
+        set_fields(self._groups, _LAST, level)
 
     def skip(self, count: int) -> None:
         """`count` samples were lost."""
         if count:
             self._index += count
-            self._memory[_WAITING] = self._warmup
-            self._memory[_SPOILT] = 0
+            self._groups[:, _WAITING] = self._warmup
+            self._groups[:, _SPOILT] = 0
 
     def __call__(self, samples: Samples) -> Samples:
         """(n, channels) in, about (n / factor, channels) out; n may be 0."""
@@ -138,37 +134,25 @@ class SosFilter:
         index, factor = self._index, self._factor
         self._index = end = index + len(samples)
         out = np.empty((-index // factor - -end // factor, self._channels))
-        _filter(
-            samples,
-            out,
-            self._sections,
-            self._state,
-            self._memory,
-            index,
-            factor,
-            self._warmup,
-            self._rectify,
-        )
+        _filter(samples, out, self._sections, self._groups, index, factor, self._warmup, self._rectify)
         return out
 
     def _with_scipy(self, samples: Samples) -> Samples:
         # SciPy cannot restart one channel, so the kernel takes the samples until all have settled.
         invalid = np.flatnonzero(~(np.abs(samples) < HUGE).all(axis=1))
-        unsettled = int(self._memory[_WAITING].max(initial=0))
-        if len(invalid) or self._memory[_SPOILT].any():
+        unsettled = int(self._groups[:, _WAITING].max(initial=0))
+        if len(invalid) or self._groups[:, _SPOILT].any():
             unsettled = int(invalid.max(initial=0)) + 1 + self._warmup + self._factor
         head, rest = self._with_numba(samples[:unsettled]), samples[unsettled:]
         if not len(rest):
             return head
-        tail, self._state[:] = signal.sosfilt(
-            self.sos, np.abs(rest) if self._rectify else rest, 0, self._state
-        )
-        self._state[np.abs(self._state) < TINY] = 0
+        tail, state = signal.sosfilt(self.sos, np.abs(rest) if self._rectify else rest, 0, self.state)
+        self.state = np.where(np.abs(state) < TINY, 0, state)
         tail = tail[-self._index % self._factor :: self._factor]
         self._index += len(rest)
         if self._rectify and len(tail):
             tail = np.maximum(tail, 0)
-            self._memory[_LAST] = tail[-1]
+            set_fields(self._groups, _LAST, tail[-1])
         return np.ascontiguousarray(np.concatenate([head, tail]))
 
 

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import BOOL, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.kernel import BOOL, GROUPS, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.lanes import Groups, fields, get_fields, lanes, larger, make_groups, read, set_fields, where, write
 from dsp.types import Samples
 
-# Rows of the kernel's per-channel memory.
-_STEP, _HEAD, _LAST = range(3)
+# Fields of a channel. From `_RING` on there is one for each step of the window, and a last that stays 0.
+_STEP, _HEAD, _LAST, _RING = range(4)
 
 
-@kernel(INPUT, MATRIX, MATRIX, MATRIX, INT, INT, INT, INT, BOOL, BOOL)
+@kernel(INPUT, MATRIX, GROUPS, INT, INT, INT, INT, BOOL, BOOL)
 def _slide(
     samples: Samples,
     out: Samples,
-    ring: Samples,
-    memory: Samples,
+    groups: Groups,
     due: int,
     factor: int,
     taken: int,
@@ -27,33 +27,29 @@ def _slide(
 
     Nothing is ever subtracted, so a spike leaves no rounding error behind and silence gives exactly 0.
     """
-    channels, steps = samples.shape[1], len(ring) - 1
-    step, head, last = memory[_STEP], memory[_HEAD], memory[_LAST]
-    written = 0
+    steps, written = groups.shape[1] - _RING - 1, 0
     for t in range(len(samples)):
-        for c in range(channels):
-            x = abs(samples[t, c])
-            x = (x * x if square else x) if x < HUGE else np.inf
-            step[c] = max(step[c], x) if maximum else step[c] + x
         taken += 1
-        if t < due:
-            continue
-        share = 1.0 if maximum else 1.0 / (taken * steps)
-        for c in range(channels):
-            valid = step[c] < np.inf
-            x = step[c] * share if valid else last[c]
-            ring[slot, c], step[c] = x, 0.0
-            head[c] = max(head[c], x) if maximum else head[c] + x
-            y = max(head[c], ring[slot + 1, c]) if maximum else head[c] + ring[slot + 1, c]
-            out[written, c] = y if valid else np.nan
-            if valid:
-                last[c] = y if maximum else y / steps
-        due, taken, written, slot = due + factor, 0, written + 1, (slot + 1) % steps
-        if slot == 0:
-            for k in range(steps - 1, -1, -1):
-                for c in range(channels):
-                    x, y = ring[k, c], ring[k + 1, c]
-                    ring[k, c], head[c] = max(x, y) if maximum else x + y, 0.0
+        for g in range(len(groups)):
+            memory, ring = fields(groups, g, 0), fields(groups, g, _RING)
+            x = abs(read(samples, t, g))
+            x = where(x < HUGE, x * x if square else x, np.inf)
+            x = memory[_STEP] = larger(memory[_STEP], x) if maximum else memory[_STEP] + x
+            if t < due:
+                continue
+            valid = x < np.inf
+            x = ring[slot] = where(valid, x if maximum else x / (taken * steps), memory[_LAST])
+            head = larger(memory[_HEAD], x) if maximum else memory[_HEAD] + x
+            y = larger(head, ring[slot + 1]) if maximum else head + ring[slot + 1]
+            write(out, written, g, where(valid, y, np.nan))
+            memory[_LAST] = where(valid, y if maximum else y / steps, memory[_LAST])
+            memory[_STEP], memory[_HEAD] = lanes(0), head
+            if slot == steps - 1:
+                memory[_HEAD] = lanes(0)
+                for k in range(steps - 1, -1, -1):
+                    ring[k] = larger(ring[k], ring[k + 1]) if maximum else ring[k] + ring[k + 1]
+        if t == due:
+            due, taken, written, slot = due + factor, 0, written + 1, (slot + 1) % steps
 
 
 class MovingWindow:
@@ -66,8 +62,7 @@ class MovingWindow:
     def __init__(
         self, channels: int, steps: int, factor: int = 1, *, square: bool = False, maximum: bool = False
     ) -> None:
-        self._ring = np.zeros((steps + 1, channels))
-        self._memory = np.zeros((3, channels))
+        self._groups = make_groups(channels, _RING + steps + 1)
         self._channels, self._steps, self._factor = channels, steps, factor
         self._options = square, maximum
         self._index = self._slot = 0
@@ -77,7 +72,7 @@ class MovingWindow:
     def level(self) -> NDArray[np.float64]:
         """(channels,): the steady |x| that would give the last valid output."""
         square, maximum = self._options
-        output = self._memory[_LAST] * (1 if maximum else self._steps)
+        output = get_fields(self._groups, _LAST, self._channels) * (1 if maximum else self._steps)
         return np.sqrt(output) if square else output
 
     def settle(self, level: NDArray[np.float64]) -> None:
@@ -85,21 +80,22 @@ class MovingWindow:
         square, maximum = self._options
         level = level**2 if square else level
         shares = np.ones(self._steps) if maximum else np.arange(self._steps, 0, -1) / self._steps
-        self._ring[:-1] = shares[:, None] * level
-        self._memory[_HEAD], self._memory[_LAST], self._slot = 0, level * shares[-1], 0
+        set_fields(self._groups, slice(_RING, -1), shares[:, None] * level)
+        set_fields(self._groups, _LAST, shares[-1] * level)
+        self._groups[:, _HEAD] = self._slot = 0
 
     def skip(self, count: int) -> None:
         """`count` samples were lost."""
         if count:
             self._index += count
-            self._memory[_STEP] = self._taken = 0
+            self._groups[:, _STEP] = self._taken = 0
 
     def __call__(self, samples: Samples) -> Samples:
         """(n, channels) in, about (n / factor, channels) out; n may be 0."""
         samples = checked(samples, self._channels)
         factor, due = self._factor, -self._index % self._factor
         out = np.empty((len(range(due, len(samples), factor)), self._channels))
-        _slide(samples, out, self._ring, self._memory, due, factor, self._taken, self._slot, *self._options)
+        _slide(samples, out, self._groups, due, factor, self._taken, self._slot, *self._options)
         self._index += len(samples)
         self._taken = (self._index - 1) % factor if len(out) else self._taken + len(samples)
         self._slot = (self._slot + len(out)) % self._steps
