@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.burst_bands import band_edges, band_filters
+from dsp.burst_bands import band_edges, band_filters, white_tilt
 from dsp.burst_kernel import detect
 from dsp.burst_settings import BurstSettings
-from dsp.burst_state import CHANNEL, EVENT, FRAMES, SHARED, SILENCE, TICKS
+from dsp.burst_state import CHANNEL, EVENT, FRAMES, ROWS, SHARED, TICKS, TINY
+from dsp.kernel import checked
 from dsp.types import Samples
 
 
@@ -33,28 +34,21 @@ class BurstDetector:
     """Finds contractions in band-passed EMG, per channel. `on` and `off` alternate strictly."""
 
     def __init__(self, rate: float, channels: int, settings: BurstSettings) -> None:
-        shared = np.zeros(1, SHARED)
-        self._shared = s = shared[0]
-        floor, _, top = band_edges(rate)
-        s["rate"], s["freedom"] = rate, 1.8 * (top - floor)
-        s["tick_size"] = max(1, round(0.002 * rate))
-        s["tick"] = s["tick_size"] / rate
-        s["frame_size"] = max(1, round(0.02 / s["tick"]))
-        s["frame"] = s["frame_size"] * s["tick"]
-        s["forget"] = 1 - np.exp(-s["tick"] / max(0.003, 2 / s["freedom"]))
+        shared = _shared(rate)
+        self._shared = shared[0]
         self._channels = np.zeros(channels, CHANNEL)
-        for name in ("rest_lower", "rest_upper", "scatter"):
-            self._channels[name] = SILENCE
-        self._events = np.zeros(4 * channels, EVENT)
+        self._channels["rest"]["lower"] = self._channels["rest"]["upper"] = TINY
+        self._events = np.zeros(3 * channels, EVENT)
         self._state = (
             shared,
             self._channels,
             self._events,
             band_filters(rate),
             np.zeros((8, channels)),
-            np.zeros((TICKS, 4, channels)),
+            np.zeros((max(4, 1 << int(self._shared["period_50"]).bit_length()), channels)),
+            np.zeros((TICKS, ROWS, channels)),
             np.zeros(TICKS, np.int64),
-            np.zeros((FRAMES, 4, channels)),
+            np.zeros((FRAMES, ROWS, channels)),
         )
         self.set_settings(settings)
 
@@ -71,9 +65,7 @@ class BurstDetector:
 
     def __call__(self, filtered: Samples) -> list[Burst]:
         """(n, channels) in, n may be 0; the events decided within it out, in order of decision."""
-        if filtered.shape[1:] != self._channels.shape:
-            raise ValueError(f"Expected samples of shape (n, {len(self._channels)}), not {filtered.shape}.")
-        filtered = np.ascontiguousarray(filtered, np.float64)
+        filtered = checked(filtered, len(self._channels))
         bursts = []
         while (done := detect(filtered, *self._state)) >= 0:
             bursts += [_burst(*event) for event in self._events[: self._shared["events"]].tolist()]
@@ -97,6 +89,21 @@ class BurstDetector:
         for name in ("on", "open", "announced"):
             self._channels[name] = False
         return bursts
+
+
+def _shared(rate: float) -> NDArray[np.void]:
+    shared = np.zeros(1, SHARED)
+    floor, _, top = band_edges(rate)
+    freedom = 1.8 * (top - floor)
+    tick_size = max(1, round(0.002 * rate))
+    tick = tick_size / rate
+    frame_size = max(1, round(0.02 / tick))
+    shared["rate"], shared["freedom"], shared["white"] = rate, freedom, white_tilt(rate)
+    shared["tick"], shared["tick_size"] = tick, tick_size
+    shared["frame"], shared["frame_size"] = frame_size * tick, frame_size
+    shared["period_50"], shared["period_60"] = max(1, round(rate / 50)), max(1, round(rate / 60))
+    shared["quick"] = 1 - np.exp(-tick / max(0.003, 2 / freedom))
+    return shared
 
 
 def _burst(channel: int, index: int, detected_index: int, duration: float, peak: float, on: bool) -> Burst:

@@ -1,56 +1,135 @@
-"""The records that the burst detector's kernels share.
+"""The records that the parts of the burst detector share.
 
 Samples are summed into *ticks* of about 2 ms, at which onsets are decided, and ticks into *frames* of
-about 20 ms, at which all else is. A *ratio* is power over the power at rest.
+about 20 ms, at which all else is. A *power* is a sum of squares per tick, a *ratio* is a power over that
+of rest, and a *tilt* is the logarithm of the upper band's power over the lower's. Times are seconds.
 """
+
+from typing import Any
 
 import numba
 import numpy as np
 
-Record = np.void
-"""One element of a structured array. Numba passes it by reference."""
+Record = Any
+"""One element of a structured array. Numba passes it by reference, with its fields as attributes."""
 
-compiled = numba.njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For the parts of a kernel. They are cached with the kernel that calls them."""
+compiled: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""For the parts of the kernel, which Python never calls."""
 
-LOWER, UPPER, TOTAL, RECTIFIED = range(4)
-"""What is summed: power in the two detection bands and in the whole input, and its absolute value."""
+LOWER, UPPER, TOTAL, ECHO_50, ECHO_60, RECTIFIED = range(6)
+"""The rows of sums: power in each band and in the whole input, the product of the two bands' signal with
+itself one mains period earlier, and the input's absolute value."""
+ROWS = 6
+
+TINY = 1e-60
+"""A power that stands for none, so that ratios and logarithms stay finite."""
 
 TICKS = 256
-"""Ticks remembered, which bounds how far a change is dated back. A power of two."""
-
+"""Ticks remembered, which bounds how far a change is dated back."""
 FRAMES = 8
-"""Frames remembered. A power of two."""
-
-SILENCE = 1e-60
-"""A power that stands for zero, so that ratios and logarithms stay finite."""
+"""Frames remembered."""
 
 
-def _fields(integers: str, floats: str, flags: str = "") -> np.dtype[np.void]:
-    kinds = ((integers, np.int64), (floats, np.float64), (flags, np.bool_))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+def _record(**fields: Any) -> np.dtype[np.void]:
+    kinds = {int: np.int64, float: np.float64}
+    return np.dtype([(name, kinds.get(kind, kind)) for name, kind in fields.items()], align=True)
 
 
-SHARED = _fields(
-    integers="""
-        index ticks frames filled events tick_size frame_size
-    """,
-    floats="""
-        rate tick frame freedom threshold min_duration min_gap white forget
-    """,
+SHARED = _record(
+    rate=float,
+    tick=float,
+    frame=float,
+    tick_size=int,  # samples
+    frame_size=int,  # ticks
+    period_50=int,  # samples
+    period_60=int,
+    freedom=float,  # independent values per second in the two bands, at most
+    quick=float,  # a tick's weight in a mean over the last few milliseconds
+    white=float,  # the tilt of white noise; NaN where the rate is too low to tell it from EMG
+    threshold=float,  # 0 for none
+    min_duration=float,
+    min_gap=float,
+    index=int,  # of the next sample
+    samples=int,  # counts of those taken in, and of the ticks and frames completed
+    ticks=int,
+    frames=int,
+    events=int,  # waiting to be collected
 )
 
-CHANNEL = _fields(
-    integers="""
-        onset offset valid_until rising_since falling_since missing rest_frames burst_frames opening_until origin settled
-    """,
-    floats="""
-        evidence per_lower per_upper gain faint recent crest held sum_upper sum_total needed
-        rest_lower rest_upper rest_total scatter wander slow tail guard lift freedom
-        level typical quiet ragged peak twitch opening opening_tilt
-        burst_lower burst_upper burst_total steady plateau typical_tilt mean unrest
-    """,
-    flags="on open announced proven tempted",
+FRAME = _record(lower=float, upper=float, total=float, echo=float)
+"""The powers of one frame."""
+
+RISE = _record(
+    per_lower=float,  # weights that turn the bands' powers into a ratio
+    per_upper=float,
+    gain=float,  # evidence per tick and unit of ratio
+    evidence=float,  # the CUSUM, a log-likelihood ratio
+    faint=float,  # the ratio below which activity is far weaker than this channel's contractions
+    wait=float,  # how long activity must last, and how long if it is faint
+    faint_wait=float,
+    since=int,  # the tick at which the evidence left 0
+    recent=float,  # the ratio over the last few milliseconds, and its highest value
+    crest=float,
+    held=float,  # time spent active, and of that the time above `faint`
+    strong=float,
+    lull=float,  # time since last active
+    power=float,  # means over the last 15 ms
+    upper=float,
+    total=float,
+    echo_50=float,
+    echo_60=float,
+    tempted=bool,  # only `wait` has kept this from being a burst
+)
+"""The search for an onset."""
+
+REST = _record(
+    lower=float,
+    upper=float,
+    total=float,
+    frames=int,  # learnt from
+    resume=int,  # the frame at which learning goes on
+    slow=float,  # the ratio over the last 150 ms
+    scatter=float,  # the variance of a frame's ratio about `slow`
+    tail=float,  # the power since the last burst, until it is back at rest
+    tail_age=float,
+    tail_cap=float,  # above this it is a new contraction, not a tail
+    ceiling=float,  # the fading memory of tails
+    guard=float,  # the fading level at which the last burst ended
+)
+"""What is known of the signal between bursts."""
+
+FALL = _record(
+    level=float,  # the mean logarithm of the activity's power
+    tilt=float,
+    frames=int,  # in those means
+    recent=float,  # the power over the last two frames or so
+    quiet=float,  # the CUSUM, in seconds spent low
+    since=int,  # the tick at which it left 0
+    ragged=float,  # the longest recent dip that the activity came back from
+)
+"""The search for an offset."""
+
+PLATEAU = _record(start=int, frames=int, lower=float, upper=float, slow=float, hum=float)
+"""The latest stretch of steady power: its first index, its length, and means over it."""
+
+CHANNEL = _record(
+    on=bool,  # active now
+    missing=int,  # invalid ticks in this frame
+    rise=RISE,
+    open=bool,  # a burst has begun, and `min_gap` has not yet passed since its end
+    announced=bool,
+    onset=int,
+    offset=int,
+    peak=float,
+    valid_until=int,  # the index after the last valid frame
+    typical=float,  # the power and tilt of this channel's contractions; 0 before the first
+    typical_tilt=float,
+    twitch=float,  # the wait that would have kept out its recent twitches
+    twitches=float,  # a fading count of them
+    now=FRAME,
+    rest=REST,
+    fall=FALL,
+    plateau=PLATEAU,
 )
 
-EVENT = _fields(integers="channel index detected_index", floats="duration peak", flags="on")
+EVENT = _record(channel=int, index=int, detected_index=int, duration=float, peak=float, on=bool)

@@ -1,0 +1,100 @@
+"""The end of a burst: a fall from its own level, or the finding that it was only the noise that rose."""
+
+import math
+
+from dsp.burst_onset import HUM_ECHO, TWITCH, note_twitch
+from dsp.burst_state import Record, compiled
+
+PAUSE = 0.1
+"""Seconds that a fall must last, unless `min_gap` is less."""
+LONGEST_PAUSE = 0.35
+"""And at most, however weak or ragged the burst."""
+PROOF = 10.0
+"""The evidence needed for a fall, in nats."""
+
+STEADY = 8.0
+"""Seconds of a steady level that looks like noise, after which it is taken for noise."""
+SAME_TILT = 0.3
+LARGEST_STEP = 20.0
+"""The ratio by which the noise is believed to rise, when only its whiteness says that it is noise."""
+
+
+@compiled
+def off_limit(level: float, rest: float) -> float:
+    """The power below which activity of mean log power `level` has ended.
+
+    It lies a little over half-way from rest in decibels, since muscles often relax to above where they began.
+    """
+    return max(1.7 * rest, math.exp(0.6 * level + 0.4 * math.log(rest)), math.exp(level) / 100)
+
+
+@compiled
+def falls(s: Record, ch: Record, power: float, limit: float, rest: float, memory: float) -> bool:
+    """Take in one frame's power. True once it has stayed below `limit` for long enough.
+
+    Frames above the limit join the activity's level, a mean over `memory` seconds.
+    """
+    fall = ch.fall
+    fall.recent = (fall.recent + min(power, limit)) / 2 if fall.quiet else power
+    if power > limit:
+        fall.frames += 1
+        weight = max(1 / fall.frames, s.frame / memory)
+        fall.level += weight * (math.log(power) - fall.level)
+        fall.tilt += weight * (math.log(ch.now.upper / ch.now.lower) - fall.tilt)
+    if fall.quiet == 0:
+        fall.since = s.ticks - 2 * s.frame_size
+    score = max(-3.0, min((limit - power) / (limit - max(rest, limit / 2.5)), 1.0))
+    if -score * s.frame >= fall.quiet or score == -3:
+        fall.ragged = max(fall.ragged, fall.quiet)
+    fall.ragged *= 1 - s.frame / 10
+    fall.quiet = max(0.0, fall.quiet + s.frame * score)
+    ratio = max(math.exp(fall.level) / rest, 3.0)
+    proven = 2 * PROOF / (s.freedom * (math.log(ratio) - 1 + 1 / ratio))
+    return fall.quiet >= min(max(min(s.min_gap, PAUSE) - s.frame, proven, 2 * fall.ragged), LONGEST_PAUSE)
+
+
+@compiled
+def note_burst(ch: Record, lasted: float) -> None:
+    """Learn from activity that has ended what this channel's contractions, or its twitches, are like."""
+    if lasted < TWITCH or ch.plateau.hum > HUM_ECHO * lasted:
+        note_twitch(ch, lasted)
+        return
+    ch.twitches *= 0.8
+    weight = 0.5 if ch.typical else 1.0
+    ch.typical += weight * (math.exp(ch.fall.level) - ch.typical)
+    ch.typical_tilt += weight * (ch.fall.tilt - ch.typical_tilt)
+
+
+@compiled
+def follow_plateau(s: Record, ch: Record) -> None:
+    """Add the newest frame to the steady stretch, or begin another if the power has moved."""
+    plateau, now = ch.plateau, ch.now
+    power, mean = now.lower + now.upper, plateau.lower + plateau.upper
+    plateau.hum += s.frame * min(now.echo / power, 1.0)
+    plateau.slow += (power - plateau.slow) * s.frame / 0.2
+    if plateau.frames and not mean / 2 < plateau.slow < mean * 2:
+        plateau.frames = 0
+    if plateau.frames == 0:
+        plateau.start, plateau.slow = s.index - s.frame_size * s.tick_size, power
+    plateau.frames += 1
+    plateau.lower += (now.lower - plateau.lower) / plateau.frames
+    plateau.upper += (now.upper - plateau.upper) / plateau.frames
+
+
+@compiled
+def is_noise(s: Record, ch: Record) -> bool:
+    """Whether the steady stretch is a higher noise floor. A hold is as steady, so the spectrum decides."""
+    plateau, rest = ch.plateau, ch.rest
+    lasted = plateau.frames * s.frame
+    if lasted < STEADY / 4:
+        return False
+    power, tilt = plateau.lower + plateau.upper, math.log(plateau.upper / plateau.lower)
+    white = tilt > s.white - SAME_TILT
+    as_rest = abs(tilt - math.log(rest.upper / rest.lower)) < SAME_TILT
+    small = power < LARGEST_STEP * (rest.lower + rest.upper)
+    if not ch.typical:
+        return white and small and lasted >= STEADY
+    # Fatigue lowers the tilt, so only a higher one shows that this is not the muscle.
+    if white and tilt > ch.typical_tilt + 2 * SAME_TILT:
+        return True
+    return as_rest and small and power < ch.typical / 10 and lasted >= STEADY

@@ -1,0 +1,93 @@
+"""The signal between bursts: learning it, and setting from it what counts as a rise."""
+
+import math
+
+from dsp.burst_onset import CROSSING, MIN_WAIT, TWITCH
+from dsp.burst_state import Record, compiled
+
+DELAY = 5
+"""Frames by which learning trails the input, so that the start of a burst is not learnt as rest."""
+MEMORY = 3.0
+"""Seconds over which rest is averaged."""
+FIRST_WAIT = 0.07
+"""How long activity must last before a channel's first contraction, when its twitches are unknown."""
+FAINT = 1 / 40
+"""Activity below this share of the power of a channel's contractions must last longer."""
+NEGLIGIBLE = 1 / 3000
+"""And below this share it is rest, however silent the amplifier."""
+SILENT = 1e-8
+"""A ratio this small, or as many times larger than 1, lies between a signal and none at all."""
+
+
+@compiled
+def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> None:
+    """Take one frame's powers as rest."""
+    if rest.frames <= DELAY:
+        rest.frames += 1
+        keep = 1 - 1 / rest.frames
+        rest.lower = keep * rest.lower + lower / rest.frames
+        rest.upper = keep * rest.upper + upper / rest.frames
+        rest.total = keep * rest.total + total / rest.frames
+        rest.slow, rest.scatter = 1.0, 2 / (s.freedom * s.frame)
+        rest.resume = s.frames + DELAY + 1
+        return
+    ratio = (lower / rest.lower + upper / rest.upper) / 2
+    if ratio < SILENT:
+        return
+    rest.frames += 1
+    weight = max(1 / rest.frames, s.frame / MEMORY)
+    clipped = min(ratio, 4 + 8 / (s.freedom * s.frame))
+    rest.scatter += weight * (min(clipped / rest.slow - 1, 3.0) ** 2 - rest.scatter)
+    rest.slow += (max(clipped, 0.01) - rest.slow) * s.frame / 0.15
+    # A level well below rest cannot be a contraction, so it is believed sooner than one above.
+    if rest.slow < 0.4:
+        weight = max(weight, s.frame / 0.5)
+    rest.lower += weight * (lower * clipped / ratio - rest.lower)
+    rest.upper += weight * (upper * clipped / ratio - rest.upper)
+    rest.total += weight * (min(total, 4 * rest.total) - rest.total)
+
+
+@compiled
+def start_tail(s: Record, ch: Record, limit: float) -> None:
+    """A burst has ended by falling below the power `limit`. The muscle may not have relaxed fully."""
+    rest = ch.rest
+    rest.guard, rest.tail, rest.tail_age = limit / CROSSING, ch.fall.recent, 0.0
+    rest.tail_cap = 1.5 * limit / CROSSING
+    rest.resume = s.frames + DELAY + 1
+
+
+@compiled
+def follow_tail(s: Record, ch: Record, power: float) -> None:
+    """Let the aftermath of the last burst fade by one frame of this power."""
+    rest = ch.rest
+    ch.twitches *= 1 - s.frame / 60
+    if ch.twitches < 0.4:
+        ch.twitch = 0.0
+    ch.typical *= 1 - s.frame / 60
+    rest.guard *= 1 - s.frame / (0.4 if rest.tail else 0.05)
+    rest.ceiling *= 1 - s.frame / MEMORY
+    if rest.tail:
+        rest.tail_age += s.frame
+        rest.tail += (min(power, 4 * rest.tail) - rest.tail) * s.frame / min(rest.tail_age / 2 + 2 * s.frame, 0.4)
+        rest.tail = min(rest.tail, rest.tail_cap)
+        if rest.tail < max(1.7 * (rest.lower + rest.upper), ch.typical * NEGLIGIBLE / 10):
+            rest.tail = 0.0
+        elif rest.tail_age > 0.15:
+            rest.ceiling = max(rest.ceiling, min(2 * rest.tail, ch.typical * FAINT / CROSSING))
+
+
+@compiled
+def aim(s: Record, ch: Record) -> None:
+    """Set the search for an onset from all that has been learnt."""
+    rest, rise = ch.rest, ch.rise
+    power = rest.lower + rest.upper
+    # Narrow-band or spiky noise has fewer independent values than the bands allow, and proves less.
+    freedom = min(s.freedom, 2.2 / (rest.scatter * s.frame))
+    doubt = math.sqrt(2 / (freedom * s.frame * max(rest.frames, 1)))
+    base = max(power * (1 + doubt), min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
+    base = max(base, ch.typical * NEGLIGIBLE)
+    rise.per_lower, rise.per_upper = 0.5 * power / (base * rest.lower), 0.5 * power / (base * rest.upper)
+    rise.gain = 0.375 * freedom * s.tick if rest.frames > DELAY and not s.threshold else 0.0
+    rise.faint = ch.typical * FAINT / base
+    rise.faint_wait = 0.5 if rest.tail or rest.ceiling > power else 0.25
+    rise.wait = max(ch.twitch, MIN_WAIT if ch.typical else FIRST_WAIT, TWITCH if rest.tail else 0.0)
