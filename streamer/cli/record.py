@@ -1,0 +1,43 @@
+"""`record`: start and stop recording on a running daemon."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Exit
+
+from streamer.bus.address import DEFAULT_BUS
+from streamer.cli import flags
+from streamer.errors import UserError
+
+_TIMEOUT = 10.0
+
+
+def record(
+    action: Annotated[str | None, Argument(metavar="[start|stop]", show_default=False)] = None,
+    name: Annotated[str | None, Argument(help="The new file's name; a dated one by default.")] = None,
+    bus: flags.Bus = DEFAULT_BUS,
+    keys: flags.Keys = None,
+) -> None:
+    """Start or stop recording, or show what is being recorded."""
+    from streamer.client import request
+
+    if action not in (None, "start", "stop") or (name is not None and action != "start"):
+        raise UserError(
+            "Write `myostream record start [NAME]`, `myostream record stop` or `myostream record`."
+        )
+    if action is None:
+        status = request("status", bus=bus, keys=keys)
+        state = status.get("recording")
+        print(f"Recording {state['path']}: {state['bytes']:,} bytes written" if state else "Not recording")
+        for alarm in status["alarms"]:
+            print(f"ALARM: {alarm}", file=sys.stderr)
+        return
+    answer = request("record", action=action, name=name, bus=bus, keys=keys, timeout=_TIMEOUT)
+    print(
+        f"Recording {answer['path']}"
+        if action == "start"
+        else f"Recorded {answer['path']}: {answer['bytes']:,} bytes"
+    )
+    if "alarm" in answer:
+        print(f"ALARM: it is not complete: {answer['alarm']}.", file=sys.stderr)
+        raise Exit(1)

@@ -1,0 +1,1 @@
+"""The recorder: what the daemon publishes, into an XDF file."""
