@@ -23,8 +23,8 @@ _SUFFIX = re.compile(
 )
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\(([^()]{1,20})\)|\[([^\[\]]{1,20})\])")
 _UNIT = re.compile(
-    r"[kmcnuμ]?(v|a|n|m|g|s|l|t|w|pa|hz|ohm|ω|volts?|newtons?)|n[.*· -]?m{1,2}|kgf|lbf?|deg(rees?)?|rad|dps|rpm"
-    r"|a\.?u\.?|adc|counts?|bits?|raw|lsb|mmhg|cmh2o|bpm|м?к?в|н|(micro|milli)volts?|.*[%°/^].*|hh:mm.*"
+    r"[kmcnuμ]?(v|a|n|m|g|s|l|t|w|pa|hz|ohm|ω|volts?|newtons?)|n[.*· -]?m{1,2}|kgf|lbf?|deg(rees?)?|rad"
+    r"|dps|rpm|a\.?u\.?|adc|counts?|bits?|raw|lsb|mmhg|cmh2o|bpm|м?к?в|н|(micro|milli)volts?|.*[%°/^].*|hh:mm.*"
 )
 _TIME = re.compile(
     r"\b(time|times|timestamps?|stamps?|datetime|elapsed|clock|epoch|unix|millis|micros|seconds|secs|tiempo"
@@ -88,7 +88,7 @@ def is_unit(text: str) -> bool:
 
 def split_unit(label: str) -> tuple[str, str]:
     """`EMG (mV)`, `EMG [mV]` and `EMG_mV` as name and unit. `Biceps (left)` and `Biceps (L)` stay whole."""
-    label = label.strip()[:256]
+    label = label.strip()[:256].replace("（", "(").replace("）", ")")
     if (match := _BRACKETS.fullmatch(label)) and is_unit(unit := (match[2] or match[3]).strip()):
         return (label, "") if unit in ("L", "A", "M", "T", "l", "a") else (match[1], unit)
     if match := _SUFFIX.fullmatch(label):

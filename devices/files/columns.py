@@ -8,6 +8,7 @@ import numpy as np
 from devices.files.channels import SECONDS, is_counter, is_time, time_unit
 from devices.files.options import TimeOptions
 from devices.files.recording import Track, no_samples
+from devices.files.sparse import by_spacing, thinned
 from devices.files.table import Axis, Table, table_track
 from devices.files.timing import Cadence, Column, Counter, fit_cadence, round_rate
 from streamer.errors import UserError, suggest
@@ -38,8 +39,17 @@ class Group:
 
 def find_tracks(table: Table, hints: Hints) -> list[Track]:
     """One track, or one for each time column where these alternate with the signals."""
-    table, groups = find_groups(table, hints)
-    return [table_track(table, group.columns, group.axis, start=group.start) for group in groups]
+    return group_tracks(*find_groups(table, hints))
+
+
+def group_tracks(table: Table, groups: Sequence[Group]) -> list[Track]:
+    """A track for each group. Columns that are filled only in every nth row are a slower one."""
+    tracks = []
+    for group in groups:
+        for (step, phase), columns in by_spacing(table, group.columns, group.axis).items():
+            track = table_track(table, columns, group.axis, start=group.start)
+            tracks.append(track if step == 1 else thinned(track, step, phase))
+    return tracks
 
 
 def find_groups(table: Table, hints: Hints) -> tuple[Table, list[Group]]:
@@ -52,8 +62,8 @@ def find_groups(table: Table, hints: Hints) -> tuple[Table, list[Group]]:
     if counter and counter[0] in times:
         counter = None
     channels = [channel and _judged(channel, table.head[:, at]) for at, channel in enumerate(table.channels)]
-    for column in [*times, *(counter or ())[:1]]:
-        channels[column] = replace(present[column], role="other")  # type: ignore[call-overload,index]
+    for column in [*times, counter[0]] if counter else times:
+        channels[column] = replace(present[column], role="other")
     table = replace(table, channels=channels)
     signals = [column for column in present if column not in table.clocks] or [*present]
     if not times:
@@ -79,7 +89,8 @@ def time_axis(table: Table, column: int, hints: Hints, counter: tuple[int, Count
         if hints.stated or hints.given:
             return axis
         raise UserError(
-            f"The times in {label} are too irregular to give a rate. Pass --rate to take the rows as evenly spaced."
+            f"The times in {label} are too irregular to give a rate. "
+            "Pass --rate to take the rows as evenly spaced."
         )
     unit = _stated_unit(table, column, hints) or (None if hints.stated else _likely_unit(cadence.period))
     rate = round_rate(1 / (cadence.period * unit), cadence.error) if unit else hints.stated
@@ -200,11 +211,11 @@ def _judged(channel: Channel, values: Column) -> Channel:
     if channel.role or len(values) < 2:
         return channel
     rising = np.mean(np.diff(values) >= 0)
-    counts = is_counter(channel.name) and rising > 0.7
+    counts = bool(is_counter(channel.name) and rising > 0.7)
     if len(values) >= 20 and not counts:
         low, high = values.min(), values.max()
         digital = low < high and ((values == low) | (values == high)).all()
-        counts = digital or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values)))
+        counts = bool(digital or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values))))
     return replace(channel, role="other") if counts else channel
 
 

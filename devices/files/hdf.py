@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.arrays import MAX_DEPTH, MAX_VARIABLES, Stored, Variables
 from devices.files.recording import MAX_CLAIMED, check_count, damaged
+from devices.files.variables import MAX_DEPTH, MAX_VARIABLES, Stored, Variables
 
 _SMALL = 1 << 16
 _FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError)

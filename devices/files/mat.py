@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from devices.files.arrays import MAX_DEPTH, MAX_VARIABLES, Variables, array_recording
+from devices.files.arrays import array_recording
 from devices.files.recording import MAX_LOADED, FileRecording, check_count, damaged
+from devices.files.variables import MAX_DEPTH, MAX_VARIABLES, Variables
 from streamer.errors import UserError
 from streamer.streams import Source
 

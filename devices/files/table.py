@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,7 @@ def table_track(
             for index, block in indexed(rows, columns, axis):
                 edges = [0, *(np.flatnonzero(np.diff(index) != 1) + 1), len(index)]
                 samples = np.ascontiguousarray(block[:, columns])
-                for first, end in zip(edges, edges[1:], strict=False):
+                for first, end in pairwise(edges):
                     yield int(index[first]), samples[first:end]
 
     seen = max((int(index[-1]) + 1 for index, _ in indexed([table.head], columns, axis)), default=0)

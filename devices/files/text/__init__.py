@@ -27,7 +27,7 @@ _LAYOUTS: dict[str, Callable[[Export], Found]] = {
     r'^"?Label: .* Sampling frequency: ': delsys.read_emgworks,
     r"^\W*Application:.*Trigno|^\W*Collection Length": delsys.read_discover,
     r"^\W*type\W.*\btime_units\b.*\bfrequency\b": noraxon.read_noraxon,
-    r'^"?Frame\W+Sub ?Frame\b': vicon.read_vicon,
+    r'(?i)^"?Frame\W+Sub ?Frame\b': vicon.read_vicon,
     r'^"?(Interval|ChannelTitle)=': labchart.read_labchart,
     r"^\W*Vernier Format": vernier.read_vernier,
     r"^\W*Channel \w+: '.*engineering units": biometrics.read_biometrics,

@@ -3,8 +3,10 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 from devices.files.channels import is_unit
@@ -12,26 +14,11 @@ from devices.files.options import TextOptions
 from streamer.errors import UserError
 
 BLANK = " \t\0\x1a\xa0\ufeff\u200b\u202f\u3000"
-COMMENTS = ("#", "%", "//")
+is_comment = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```|sep=.?$)").match
+"""Whether a line is a remark. A spreadsheet's `#DIV/0!` is a cell."""
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "#nv",
-    "null",
-    "none",
-    "-",
-    "--",
-    "?",
-    "*",
-    ".",
-    "#value!",
-    "#div/0!",
-    "#num!",
-}
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "*", "."}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, "\xa0": None, "\u202f": None})
 _CLOCK = re.compile(
@@ -71,10 +58,11 @@ class Dialect:
         try:
             return float(cell.replace(",", "."))
         except ValueError:
-            plain = cell.translate(_PLAIN).lower()
-        if plain in _MISSING:
+            plain = unicodedata.normalize("NFKC", cell.translate(_PLAIN)).lower()
+        if plain in _MISSING or re.fullmatch(r"#[\w/]+[!?]", plain):
             return math.nan
         plain = re.sub(r"(?<=\d) (?=\d{3}(?!\d))|(?<=\d)%$", "", plain)
+        plain = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", plain)
         return _TRUTH.get(plain) if plain == cell.lower() else self.number(plain)
 
 
@@ -104,14 +92,14 @@ def find_dialect(path: Path, lines: Sequence[str], options: TextOptions) -> Dial
             )
     if decimal:
         return Dialect(separator, "," if decimal == "." else ".")
-    cells = [cell.translate(_PLAIN) for line in body for cell in Dialect(separator).split(line)]
-    return Dialect(separator, _grouping(path, cells, separator))
+    rows = [Dialect(separator).split(line.translate(_PLAIN)) for line in body]
+    return Dialect(separator, _grouping(path, rows, separator))
 
 
 def numeric_lines(lines: Sequence[str]) -> list[str]:
     """The last lines that may be rows of data: they have a cell that starts as a number does."""
-    pattern = re.compile(r"(?:^|[,;|\t ])[\s\"']*[-+−]?[.,]?\d")
-    found = [line for line in lines if pattern.search(line) and not line.startswith(COMMENTS)]
+    pattern = re.compile(r"(?:^|[,;|\t ])[\s\"']*[-+−(]?[.,]?\d")
+    found = [line for line in lines if pattern.search(line) and not is_comment(line)]
     pure = [line for line in found if not re.match(r"\W*[^\W\d]{2}", line)]
     return pure if len(pure) > len(found) / 10 else found[len(found) // 2 :]
 
@@ -146,7 +134,7 @@ def _one_column(path: Path, lines: Sequence[str]) -> bool:
     """Whether lines such as `10,361` are one number each or two."""
     pairs = [line.strip().partition(",") for line in lines if re.fullmatch(r"\s*[-+−]?\d[\d,eE+-]*\s*", line)]
     first = next((at for at, line in enumerate(lines) if re.fullmatch(r"\s*[-+−]?\d[\d,eE+-]*\s*", line)), 0)
-    above = [line for line in lines[:first] if line.strip() and not line.startswith(COMMENTS)]
+    above = [line for line in lines[:first] if line.strip() and not is_comment(line)]
     names = Dialect(",").split(above[-1]) if above else []
     if len(names) == 2 and not is_unit(names[1]):
         return False
@@ -163,27 +151,35 @@ def _one_column(path: Path, lines: Sequence[str]) -> bool:
     ):
         return False
     raise UserError(
-        f"In {path.name}, {''.join(pairs[0]) if pairs else 'a row'!r} may be one number or two. Pass --set decimal=comma for one, "
-        "or --set separator=comma for two."
+        f"In {path.name}, {lines[first].strip()[:40]!r} may be one number or two. "
+        "Pass --set decimal=comma for one, or --set separator=comma for two."
     )
 
 
-def _grouping(path: Path, cells: Sequence[str], separator: str) -> str:
-    def having(pattern: str) -> list[str]:
+def _grouping(path: Path, rows: Sequence[list[str]], separator: str) -> str:
+    """The mark between thousands, if the cells show one."""
+    everything = [cell for cells in rows for cell in cells]
+
+    def having(pattern: str, cells: Sequence[str] = everything) -> list[str]:
         return list(filter(re.compile(pattern).fullmatch, cells))
 
-    for mark, decimal in (",.", ".,"):
-        if having(_GROUPED.format(mark) + rf"(?:[{decimal}]\d+|[{mark}]\d{{3}})"):
+    for mark, other in (",.", ".,"):
+        if having(_GROUPED.format(mark) + rf"(?:[{other}]\d+|[{mark}]\d{{3}})"):
             return mark
-    commas, points = having(r"[-+]?\d*,\d+(?:[eE].*)?"), having(r"[-+]?\d*\.\d+(?:[eE].*)?")
-    for mark, own, others in ((",", commas, points), (".", points, commas)):
+    for mark, other in (",.", ".,"):
+        own, others = (having(rf"[-+]?\d*[{sign}]\d+(?:[eE].*)?") for sign in (mark, other))
         if not own or len(own) != len(having(_GROUPED.format(mark))):
             continue
-        if others and len(others) != len(having(_GROUPED.format(".,"))):
+        if len(others) != len(having(_GROUPED.format(other))):
             return mark
-        if mark == "," and separator != ";" and (others or having(r"[-+]?\d{3}")):
+        # 950 above 1.020 in one column reads either way.
+        columns = zip_longest(*rows, fillvalue="")
+        mixed = any(
+            having(_GROUPED.format(mark), cells) and having(r"[-+]?\d{3}", cells) for cells in columns
+        )
+        if others or (mixed and (mark, separator) not in ((",", ";"), (".", ","))):
             raise UserError(
-                f"In {path.name}, the comma of {own[0]!r} may be a decimal sign or group thousands. "
-                "Pass --set decimal=comma or --set decimal=point."
+                f"In {path.name}, the {mark!r} of {own[0]!r} may be a decimal sign or group thousands. "
+                "Name the decimal sign with --set decimal=comma or --set decimal=point."
             )
     return ""

@@ -4,19 +4,20 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
-from devices.files.channels import channel_of, is_time
+from devices.files.channels import channel_of, fold, is_time
 from devices.files.columns import time_axis
 from devices.files.recording import Track, damaged
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.cells import Dialect
 from devices.files.text.export import Export, Found
-from devices.files.text.rows import Body, find_body
+from devices.files.text.kinds import find_body
+from devices.files.text.rows import Body
 from streamer.streams import Channel, Marker
 
 _LABEL = re.compile(
-    r"Label: (.*?) Sampling frequency: (\S+) Number of points: (\d{1,18})(?: start: (\S+))?.*? Unit: (.*?) ?Domain Unit"
+    r"Label: (.*?) Sampling frequency: (\S+) Number of points: (\d{1,18})"
+    r"(?: start: (\S+))?.*? Unit: (.*?) ?Domain Unit"
 )
 _EVENTS = ["Type", "Name", "Label"]
 
@@ -34,7 +35,7 @@ def read_emgworks(export: Export) -> Found:
     """A line for each channel gives its rate, length and unit. A row of names follows."""
     labels = [(at, match) for at, line in enumerate(export.lines) if (match := _LABEL.search(line[:1000]))]
     below = range(labels[-1][0] + 1 if labels else 0, len(export.lines))
-    row = next((at for at in below if re.match(r"\W*X ?\[s\]", export.lines[at])), None)
+    row = next((at for at in below if re.match(r"(?i)\W*X ?\[s\]", export.lines[at])), None)
     if row is None or not labels:
         raise damaged(export.file.path, "Delsys", "it has no row of names that starts with X[s]")
     number = Dialect(";").number
@@ -42,7 +43,8 @@ def read_emgworks(export: Export) -> Found:
     channels, paces = [], []
     for name in export.cells(row):
         match = next(
-            (match for match in left if name in (match[1].strip(), f"{match[1]} [{match[5]}]")), None
+            (match for match in left if fold(name) in (fold(match[1]), fold(f"{match[1]} [{match[5]}]"))),
+            None,
         )
         if match:
             left.remove(match)
@@ -67,13 +69,9 @@ def read_discover(export: Export) -> Found:
     events = next((at for at in range(len(names)) if names[at : at + 3] == _EVENTS), None)
     width = len(names) if events is None else events
     modes = next((at for at in range(rates) if "sensor mode" in export.lines[at].lower()), rates - 1)
-    sensors = (
-        export.cells(modes - 1, width) if "Collection Length" not in export.lines[modes - 1] else [""] * width
-    )
+    sensors = export.headings(-1 if "Collection Length" in export.lines[modes - 1] else modes - 1, width)
     channels = []
-    for sensor, name in zip(
-        accumulate(sensors, lambda last, cell: cell or last), names[:width], strict=False
-    ):
+    for sensor, name in zip(sensors, names[:width], strict=False):
         channel = channel_of(name)
         channels.append(replace(channel, name=f"{sensor}: {channel.name}") if sensor and name else channel)
     paces = [
@@ -113,7 +111,7 @@ def _tracks(export: Export, table: Table, paces: Sequence[_Pace]) -> list[Track]
 
 
 def _is_time(channel: Channel) -> bool:
-    return channel.unit == "s" and is_time(channel.name, channel.unit)
+    return fold(channel.unit) == "s" and is_time(channel.name, channel.unit)
 
 
 def _events(body: Body, column: int) -> list[Marker]:

@@ -38,6 +38,13 @@ class Export:
         """How its rows are written."""
         return find_dialect(self.file.path, self.lines, self.options)
 
+    def headings(self, line: int, width: int) -> list[str]:
+        """The cells of a line in which a name stands only over the first column that it covers."""
+        cells = self.cells(line, width)
+        for at in range(1, len(cells)):
+            cells[at] = cells[at] or cells[at - 1]
+        return cells
+
     def cells(self, line: int, width: int = 0) -> list[str]:
         """The cells of one of the first lines, padded to `width`."""
         cells = self.dialect.split(self.lines[line]) if 0 <= line < len(self.lines) else []

@@ -46,8 +46,8 @@ class TextFile:
         text = head.decode(encoding, "replace").rstrip("\0")
         if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) / 50 or not text:
             raise UserError(
-                f"{path.name} is in no format that myostream reads. Export it as delimited text, WAV, MAT, NPY, "
-                "NPZ, EDF, BDF, C3D or XDF. If it is text, pass --set encoding=NAME."
+                f"{path.name} is in no format that myostream reads. Export it as delimited text, WAV, "
+                "MAT, NPY, NPZ, EDF, BDF, C3D or XDF. If it is text, pass --set encoding=NAME."
             )
         return cls(path, encoding, len(mark), path.stat().st_size)
 

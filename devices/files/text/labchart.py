@@ -11,8 +11,8 @@ from devices.files.columns import Group, find_groups, time_axis
 from devices.files.table import Axis, table_track
 from devices.files.text.cells import Dialect
 from devices.files.text.export import Export, Found
+from devices.files.text.kinds import find_body
 from devices.files.text.notes import row_markers
-from devices.files.text.rows import find_body
 from devices.files.text.runs import Run, join_runs
 from devices.files.timing import round_rate
 from streamer.streams import Channel

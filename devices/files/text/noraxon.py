@@ -5,8 +5,8 @@ from dataclasses import replace
 from devices.files.channels import channel_of
 from devices.files.recording import no_samples
 from devices.files.text.export import Export, Found
+from devices.files.text.kinds import find_body
 from devices.files.text.plain import body_tracks
-from devices.files.text.rows import find_body
 
 
 def read_noraxon(export: Export) -> Found:

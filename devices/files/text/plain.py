@@ -6,13 +6,13 @@ from dataclasses import replace
 from itertools import islice
 
 from devices.files.channels import channel_of, fold, is_time, is_unit
-from devices.files.columns import Hints, find_groups
-from devices.files.recording import Track, no_samples
-from devices.files.table import table_track
-from devices.files.text.cells import BLANK, COMMENTS, Dialect, clock_seconds, numeric_lines, spread
+from devices.files.columns import Hints, find_groups, group_tracks
+from devices.files.recording import no_samples
+from devices.files.text.cells import BLANK, Dialect, clock_seconds, is_comment, numeric_lines, spread
 from devices.files.text.export import Export, Found
+from devices.files.text.kinds import column_kinds
 from devices.files.text.notes import column_markers
-from devices.files.text.rows import Body, column_kinds
+from devices.files.text.rows import Body
 from streamer.errors import UserError
 from streamer.streams import Channel
 
@@ -34,9 +34,7 @@ def read_plain(export: Export) -> Found:
 def body_tracks(body: Body, channels: Sequence[Channel | None], hints: Hints) -> Found:
     """The tracks of these rows, and the markers in their columns of words."""
     table, groups = find_groups(body.table(channels), hints)
-    tracks: list[Track] = [
-        table_track(table, group.columns, group.axis, start=group.start) for group in groups
-    ]
+    tracks = group_tracks(table, groups)
     return tracks, lambda: column_markers(body, channels, groups[0], hints.given)
 
 
@@ -64,7 +62,7 @@ def plain_body(export: Export) -> Body:
 def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
     """Channels by the nearest row of names, and a row of units below or above it."""
     units: list[str] = []
-    lines = [line for line in above if line.strip(BLANK + ',;|"-=#')][-12:]
+    lines = [line for line in above if line.strip(BLANK + ',;|"-=#') and not re.match("```|sep=", line)][-12:]
     for place, line in enumerate(reversed(lines)):
         cells = _header_cells(line, body)
         filled = [cell for cell in cells if cell]
@@ -76,7 +74,7 @@ def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
         if not units and place + 1 < len(lines) and _are_units(bare):
             units = [unit if unit != "-" else "" for unit in bare]
         elif len(filled) >= min(2, len(body.numbers)) and (len(cells) >= body.width - 1 or place == 0):
-            if body.width == 1 and line.startswith(COMMENTS) and (len(line) > 30 or ":" in line):
+            if body.width == 1 and is_comment(line) and (len(line) > 30 or ":" in line):
                 continue
             if len(cells) == body.width - 1 and re.match(r'"1"', body.file.head[0][len(above)]):
                 cells = ["row", *cells]  # R writes no name over its row numbers
@@ -100,7 +98,7 @@ def stated_rate(lines: Sequence[str]) -> float | None:
 
 def _filled(lines: Sequence[str], dialect: Dialect, first: int) -> Iterator[tuple[int, list[str]]]:
     for at in range(first, len(lines)):
-        if not lines[at].lstrip().startswith(COMMENTS) and any(cells := dialect.split(lines[at])):
+        if not is_comment(lines[at]) and any(cells := dialect.split(lines[at])):
             yield at, cells
 
 
@@ -111,7 +109,12 @@ def _numbers_in(cells: Sequence[str], body: Body) -> int:
         for column in body.numbers
         if column < len(cells) and cells[column]
     ]
-    return -1 if None in values else len(values)
+    numbers = len(values) - values.count(None)
+    words = [cells[column] for column in body.numbers if column < len(cells) and cells[column]]
+    words = [word for word, value in zip(words, values, strict=True) if value is None]
+    # One garbled number in the first row does not make it a row of names.
+    garbled = len(words) == 1 and numbers and re.search(r"\d[.,]\d|\d{3}", words[0])
+    return len(values) if garbled or not words else -1
 
 
 def _is_title(at: int, lines: Sequence[str], body: Body) -> bool:
@@ -122,7 +125,7 @@ def _is_title(at: int, lines: Sequence[str], body: Body) -> bool:
         words = [
             cell for cell in cells if re.match(r"\W*[^\W\d]", cell) and body.dialect.number(cell) is None
         ]
-        if len(words) >= max(2, body.width) and not lines[at + 1 : at + 2] == lines[:1]:
+        if len(words) >= max(2, body.width):
             return True
     return False
 
@@ -180,6 +183,6 @@ def _check_commas(body: Body, above: Sequence[str], rows: Sequence[list[str]]) -
         and any(re.fullmatch(r"0\d+|-0", cell) for cell in cells)
     ):
         raise UserError(
-            f"{body.file.path.name} has {len(names)} names over {body.width} columns, so its commas seem to be both "
-            "separators and decimal signs. Save it again with semicolons or decimal points."
+            f"{body.file.path.name} has {len(names)} names over {body.width} columns, so its commas seem to "
+            "be both separators and decimal signs. Save it again with semicolons or decimal points."
         )

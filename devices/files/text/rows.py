@@ -4,17 +4,17 @@ import math
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from devices.files.recording import check_count
+from devices.files.channels import is_time
 from devices.files.table import Rows, Table
-from devices.files.text.cells import BLANK, COMMENTS, Dialect, clock_seconds, spread
+from devices.files.text.cells import BLANK, Dialect, clock_seconds, is_comment, spread
 from devices.files.text.file import TextFile
 from streamer.errors import UserError
-from streamer.streams import MAX_CHANNELS, Channel
+from streamer.streams import Channel
 
 _MISSING_RUN = 4
 """So many empty rows in a run are missing samples. Fewer are spacing."""
@@ -34,12 +34,16 @@ class Body:
     numbers: tuple[int, ...]
     clocks: frozenset[int] = frozenset()
     """The columns that hold numbers, and those of them that hold clock times."""
+    mixed: frozenset[int] = frozenset()
+    """Columns of events and labels, where a word among numbers is no fault."""
 
     def table(self, channels: Sequence[Channel | None]) -> Table:
-        """The table of these rows. Columns past `channels` are nameless, unless the head has nothing in them."""
+        """The table of these rows. Columns past `channels` are nameless. Empty columns are left out."""
         lines, share = self.file.head
         texts = ("\n".join(lines[at : at + 2000]) + "\n" for at in range(self.skip, len(lines), 2000))
-        head = np.concatenate([np.empty((0, self.width)), *self._parsed(texts)])
+        others = {at: channel for at, channel in enumerate(channels) if channel and channel.role == "other"}
+        mixed = frozenset(at for at, channel in others.items() if not is_time(channel.name, channel.unit))
+        head = np.concatenate([np.empty((0, self.width)), *replace(self, mixed=mixed)._parsed(texts)])
         empty = np.isnan(head).all(axis=0)
         named = [*channels[: self.width], *[Channel("")] * (self.width - len(channels))]
         for column, channel in enumerate(named):
@@ -49,7 +53,8 @@ class Body:
             if column not in self.numbers or (empty[column] and not awaited):
                 named[column] = None
         rows = len(head) if share == 1 else max(len(head) + 1, round(len(lines) / share) - self.skip)
-        return Table(self.file.path, named, head, self.read, rows, self.clocks)
+        mixed |= {column for column, channel in enumerate(named) if channel is None}
+        return Table(self.file.path, named, head, replace(self, mixed=mixed).read, rows, self.clocks)
 
     def read(self) -> Generator[Rows, None, None]:
         """All rows, in blocks of (n, width)."""
@@ -157,10 +162,7 @@ class Body:
 
     def _row(self, line: str, faults: list[tuple[str, str]]) -> tuple[list[float] | None, bool]:
         """A line's row and whether it is sound. Without a row: whether the line is a row of empty cells."""
-        line_start = line.lstrip(BLANK)
-        if not line.strip(BLANK.replace("\t", "")) or (
-            line_start.startswith(COMMENTS) and line_start[:4] != "#N/A"
-        ):
+        if not line.strip(BLANK.replace("\t", "")) or is_comment(line):
             return None, False
         cells = self.dialect.split(line)
         if not any(cells) and (self.width > 1 or '"' not in line):
@@ -169,10 +171,10 @@ class Body:
         for column in self.numbers:
             if column < len(cells) and (cell := cells[column]):
                 value = clock_seconds(cell) if column in self.clocks else self.dialect.number(cell)
-                if value is None:
-                    unread.append(cell)
-                else:
+                if value is not None:
                     row[column], found = value, True
+                elif column not in self.mixed:
+                    unread.append(cell)
         if (
             unread
             and not found
@@ -199,47 +201,14 @@ class Body:
         return line in self.file.head[0][: self.skip]
 
     def _check(self, faults: Sequence[tuple[str, str]], lines: int) -> None:
-        """A few garbled cells are NaN, and are counted as invalid later. Many mean that the layout is wrong."""
+        """A few garbled cells are NaN, and count as invalid later. Many mean a wrong layout."""
         if len(faults) > max(3, lines / 20):
             line, cell = faults[0]
             raise UserError(
-                f"Line {self.file.line_number(line)} of {self.file.path.name} does not fit the rows of numbers, at "
-                f"{cell[:40]!r}, nor do many others. Mend them, or pass --set separator= or --set decimal=."
+                f"Line {self.file.line_number(line)} of {self.file.path.name} has {cell[:40]!r} "
+                "where a number or the row's end should be, and many others are like it. "
+                "Mend them, or pass --set separator= or --set decimal=."
             )
-
-
-def find_body(file: TextFile, dialect: Dialect, skip: int, width: int = 0) -> Body:
-    """The rows from line `skip` on, at least `width` cells wide, with the kind of each column."""
-    lines = [line for line in file.head[0][skip:] if line.strip(BLANK) and not line.startswith(COMMENTS)]
-    rows = [cells for line in [*lines[:3], *spread(lines)] if any(cells := dialect.split(line))]
-    return Body(file, dialect, skip, *column_kinds(file, dialect, rows, width))
-
-
-def column_kinds(
-    file: TextFile, dialect: Dialect, rows: Sequence[list[str]], width: int = 0
-) -> tuple[int, tuple[int, ...], frozenset[int]]:
-    """The width of these rows, the columns that hold no words, and those that hold clock times."""
-    filled = sorted(max((at + 1 for at, cell in enumerate(cells) if cell), default=0) for cells in rows) or [
-        0
-    ]
-    lengths = sorted(map(len, rows)) or [0]
-    usual = lengths[len(lengths) // 2]
-    width = max(width, filled[len(filled) * 9 // 10], min(usual, filled[-1]), usual - 1, 1)
-    check_count(file.path, width, 2 * MAX_CHANNELS + 2, "columns")
-    numbers, clocks = [], set()
-    for column in range(width):
-        cells = [cells[column] for cells in rows if column < len(cells) and cells[column]]
-        if sum(dialect.number(cell) is not None for cell in cells) >= len(cells) / 2:
-            numbers.append(column)
-        elif sum(clock_seconds(cell) is not None for cell in cells) >= len(cells) / 2:
-            numbers.append(column)
-            clocks.add(column)
-    if not numbers:
-        raise UserError(
-            f"{file.path.name} has no columns of numbers. Save it with one sample in each row, "
-            "or pass --set separator= if its cells are divided in an unusual way."
-        )
-    return width, tuple(numbers), frozenset(clocks)
 
 
 def _clock(cell: str) -> float:

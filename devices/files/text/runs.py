@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 from devices.files.recording import Blocks, Track
 from devices.files.table import MAX_GAP
@@ -25,7 +26,7 @@ class Run:
 def join_runs(runs: Sequence[Run], given: float | None) -> Found:
     """Runs with the same rate and channels share a stream. A marker names each later run where it begins."""
     starts = [0.0]
-    for before, run in zip(runs, runs[1:], strict=False):
+    for before, run in pairwise(runs):
         taken = _length(before.track) / (before.track.rate or given or 1.0)
         apart = run.began - before.began if run.began is not None and before.began is not None else 0.0
         starts.append(starts[-1] + (apart if taken < apart < MAX_GAP else taken))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from devices.files.channels import role_of
 from devices.files.recording import Track, damaged
 from devices.files.table import Axis, Rows, table_track
 from devices.files.text.export import Export, Found
-from devices.files.text.rows import find_body
+from devices.files.text.kinds import find_body
 from devices.files.timing import Counter
 from streamer.streams import Channel, Marker
 
-_TITLE = r'"?[A-Za-z][A-Za-z ]*"?[,;\t ]*[\r\n]'
+_TITLE = r'"?[A-Za-z][A-Za-z ]*[",;\t ]*[\r\n]'
 
 
 def read_vicon(export: Export) -> Found:
@@ -24,7 +23,7 @@ def read_vicon(export: Export) -> Found:
     tracks, markers = [], []
     for section in export.file.sections(_TITLE):
         block = replace(export, file=section)
-        row = next((at for at, line in enumerate(block.lines[:20]) if re.match(r'"?Frame\W+Sub', line)), None)
+        row = next((at for at, line in enumerate(block.lines[:20]) if re.match(r'(?i)"?Frame\W+Sub', line)), None)
         if row is not None:
             tracks += _block(block, row)
         elif block.lines[0].lstrip('"').startswith("Events"):
@@ -35,11 +34,12 @@ def read_vicon(export: Export) -> Found:
 def _block(block: Export, row: int) -> list[Track]:
     names = block.cells(row)
     width = max(at + 1 for at, name in enumerate(names) if name)
-    rate = next((block.dialect.number(cell) for at in range(1, row) if (cell := block.cells(at, 1)[0])), None)
+    above = [cell for at in range(row) if (cell := block.cells(at, 1)[0])]
+    title, stated = ["", "0", *above][-2:]
+    rate = block.dialect.number(stated)
     if width < 3 or not (rate or block.rate):
         raise damaged(block.file.path, "Vicon", "a block has no rate or no channels")
-    title = block.cells(0, 1)[0]
-    devices = accumulate(block.cells(row - 1, width), lambda last, cell: cell or last)
+    devices = block.headings(row - 1, width)
     columns = list(zip(devices, names[:width], block.cells(row + 1, width), strict=False))
     channels = [_channel(title, device, name, unit, names.count(name) > 1) for device, name, unit in columns]
     table = find_body(block.file, block.dialect, row + 2, width).table(channels)

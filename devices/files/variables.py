@@ -1,0 +1,112 @@
+"""The named arrays and texts of a MAT or NumPy file, and what they say about each other."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.files.channels import SECONDS, fold, words_of
+from streamer.streams import Marker
+
+MAX_VARIABLES = 20_000
+MAX_DEPTH = 16
+_RATE = re.compile(
+    r"\b(fs|sr|srate|sfreq|fsamp(le)?|(samp\w* ?)?(rate|freq(uency)?)( hz)?|f s|f samp\w*|hz)\b"
+)
+_PERIOD = re.compile(r"\b(dt|isi|(sampl\w* ?)?(interval|period))\b")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A numeric array that stays on disk until a part of it is asked for."""
+
+    shape: tuple[int, ...]
+    fetch: Callable[[tuple[slice, ...]], NDArray[Any]]
+
+    def __getitem__(self, part: tuple[slice, ...]) -> NDArray[Any]:
+        return self.fetch(part)
+
+
+Array = NDArray[Any] | Stored
+Variables = dict[str, Array | list[str]]
+"""Real arrays and lists of texts, by dotted path."""
+
+
+def scope_of(path: str) -> str:
+    """The struct that holds a variable, or "" at the top."""
+    return path.rpartition(".")[0]
+
+
+def leaf_of(path: str) -> str:
+    """A variable's own name."""
+    return path.rpartition(".")[2]
+
+
+def sides_of(value: Array | list[str]) -> list[int]:
+    """An array's shape without its sides of 1."""
+    return [] if isinstance(value, list) else [side for side in value.shape if side != 1]
+
+
+def _values(value: Array) -> NDArray[np.float64]:
+    return np.asarray(value[(slice(None),) * len(value.shape)], np.float64).ravel()
+
+
+def scalar_of(value: Array | list[str] | None) -> float | None:
+    """The value, if it is one finite number."""
+    if value is None or isinstance(value, list) or sides_of(value):
+        return None
+    return number if np.isfinite(number := float(_values(value)[0])) else None
+
+
+def nearby(name: str, variables: Variables, pattern: re.Pattern[str]) -> list[tuple[str, bool]]:
+    """Variables named by `pattern` that may describe this one, nearest first, and if they are its own."""
+    scope, own = scope_of(name), set(words_of(leaf_of(name)).split())
+    found = []
+    for other in variables:
+        words = words_of(leaf_of(other))
+        if other == name or not pattern.search(words):
+            continue
+        rest = set(pattern.sub("", words).split())
+        inside = f"{scope}.".startswith(f"{scope_of(other)}.") or not scope_of(other)
+        beside = re.search(r"info|meta|param|head|hdr|config|setting|chanlocs", scope_of(other).lower())
+        if rest <= own | {"data"} and (inside or beside):
+            found.append((-len(rest), not inside, -len(scope_of(other)), other))
+    return [
+        (other, bool(named) or (bool(scope) and scope_of(other) == scope))
+        for named, _, _, other in sorted(found)
+    ]
+
+
+def stated_rates(name: str, width: int, variables: Variables) -> tuple[list[float], bool]:
+    """An array's rate, or one for each channel, and whether it is stated for this array in particular."""
+    for other, own in nearby(name, variables, _RATE):
+        value = variables[other]
+        if not isinstance(value, list) and sides_of(value) in ([], [width]):
+            rates = _values(value)
+            if (np.isfinite(rates) & (rates > 0)).all():
+                return rates.tolist(), own
+    for other, own in nearby(name, variables, _PERIOD):
+        unit = variables.get(f"{other}_units")
+        if (period := scalar_of(variables[other])) and period > 0:
+            return [
+                1 / (period * SECONDS.get(fold(unit[0]) if isinstance(unit, list) and unit else "s", 1.0))
+            ], own
+    return [], False
+
+
+def stated_markers(variables: Variables) -> list[Marker]:
+    """From a list of texts and an array of seconds, both named for markers or events."""
+    named = {name: value for name, value in variables.items() if re.search("marker|event", name.lower())}
+    texts = next((value for value in named.values() if isinstance(value, list)), [])
+    for name, value in named.items():
+        if (
+            not isinstance(value, list)
+            and re.search("time|stamp|onset", name.lower())
+            and np.prod(value.shape) == len(texts)
+        ):
+            pairs = sorted(zip(_values(value).tolist(), texts, strict=True))
+            return [Marker(text, time) for time, text in pairs if np.isfinite(time)]
+    return []
