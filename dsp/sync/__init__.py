@@ -1,0 +1,1 @@
+"""One clock for every device, from a two-level signal that all of them record."""

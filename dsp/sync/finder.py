@@ -1,0 +1,133 @@
+"""From the samples of a sync line to its edges."""
+
+import math
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.sync.edges import Edges, join, no_edges
+from dsp.sync.steps import USABLE, Profile, Values, learn_profile, step_filter, without_droop
+from dsp.types import SettingError
+
+BLOCK = 0.5  # s at most
+CONTEXT = 1.0  # s before a block that its profile is also learnt from
+FASTEST = 5000.0  # Hz; lines of twice this or more are averaged down first
+WIDEST = 0.03  # s of smoothing
+MEMORY = 60  # blocks for which a profile outlasts a quiet line
+LARGEST = 1e100
+
+ValuesT = TypeVar("ValuesT", float, Values)
+
+
+class EdgeFinder:
+    """Finds edges to a fraction of a sample, whatever the line's levels, coupling and noise.
+
+    It works in blocks of `block` samples at fixed indices, so chunking changes nothing. `feed` and `skip`
+    give the edges of each block that they complete.
+    """
+
+    def __init__(self, rate: float) -> None:
+        if not 0 < rate < math.inf:
+            raise SettingError(f"A sync line cannot have a rate of {rate}. Give Hz, above 0.")
+        self.rate = rate
+        self.index = 0
+        """Of the next sample."""
+        self._factor = max(1, int(rate / FASTEST))
+        self._period = self._factor / rate
+        self.block = max(1, int(BLOCK / self._period)) * self._factor
+        self._pending = np.empty(self.block)
+        self._context = np.empty(0)
+        self._profile: Profile | None = None
+        self._age = 0
+        self._done = 0  # boundaries before this averaged sample have been searched
+
+    @property
+    def room(self) -> int:
+        """Samples until the block is complete."""
+        return self.block - self.index % self.block
+
+    def feed(self, samples: ArrayLike) -> list[Edges]:
+        """Take (n,) samples; NaN is missing."""
+        line, found = np.asarray(samples), []
+        while len(line):
+            filled = self.index % self.block
+            part, line = line[: self.block - filled], line[self.block - filled :]
+            self._pending[filled : filled + len(part)] = part
+            self.index += len(part)
+            if filled + len(part) == self.block:
+                found.append(self._finish_block())
+        return found
+
+    def skip(self, count: int) -> list[Edges]:
+        """Pass over missing samples. A long gap costs no more than a short one."""
+        head = min(count, self.room)
+        found = self.feed(np.full(head, np.nan))
+        blocks, tail = divmod(count - head, self.block)
+        if blocks:
+            self.index += (blocks - 1) * self.block
+            self._context = np.empty(0)
+            found += self.feed(np.full(self.block, np.nan))
+        return found + self.feed(np.full(tail, np.nan))
+
+    def _finish_block(self) -> Edges:
+        block = np.where(np.abs(self._pending) < LARGEST, self._pending, np.nan)
+        if self._factor > 1:
+            block = block.reshape(-1, self._factor).mean(axis=1)
+        line = np.concatenate([self._context, block])
+        self._context = line[-max(128, round(CONTEXT / self._period)) :]
+        self._adopt(learn_profile(line, max(2, round(WIDEST / self._period))))
+        return self._search(line, self._profile or Profile(1, 10 * LARGEST, 0.0, 0))
+
+    def _adopt(self, new: Profile | None) -> None:
+        """Between sparse pulses there is only noise or a flickering last bit, which must not become edges."""
+        old = self._profile
+        self._age += 1
+        if new is None or new.clarity < USABLE:
+            return
+        if old is not None and self._age < MEMORY and new.height < old.height / 3:
+            busy = new.count >= 6 and new.clarity >= min(old.clarity / 2, 5.0)
+            if not busy or new.height < old.height / 30:
+                return
+        self._profile, self._age = new, 0
+
+    def _search(self, line: Values, profile: Profile) -> Edges:
+        """Each edge is a lobe of the step filter's output, and lies at the lobe's centre of mass."""
+        step, level = step_filter(line, profile.width)
+        first = self.index // self._factor - len(line) + profile.width  # the boundary of step[0]
+        begin = max(self._done - first, 0)
+        if len(step) < begin + 2:
+            return no_edges(self._time(self._done - 0.5), self._time(self._done - 0.5))
+        step = without_droop(step, level, profile)
+        floor = min(max(0.2 * profile.height, 1.5 * profile.noise), 0.35 * profile.height)
+        threshold = min(max(0.3 * profile.height, 5 * profile.noise), 0.55 * profile.height)
+        kind = np.where(np.isnan(step), 2, (step > floor).astype(int) - (step < -floor))
+        starts = np.concatenate([[0], np.flatnonzero(np.diff(kind)) + 1])
+        kinds, stops = kind[starts], np.append(starts[1:], len(step))
+        # A lobe that is still open waits for the next block.
+        end = max(int(starts[-1]), begin) if abs(kinds[-1]) == 1 else len(step)
+        mass = np.fmax(np.abs(step) - floor, 0.0)
+        keep = np.maximum.reduceat(mass, starts) > threshold - floor
+        keep &= (starts >= max(begin, 1)) & (starts < end)
+        keep[1:] &= kinds[:-1] != 2
+        keep[:-1] &= kinds[1:] != 2
+        moments = np.add.reduceat(mass * np.arange(len(step)), starts)[keep]
+        centres = moments / np.add.reduceat(mass, starts)[keep]
+        missing = (kinds == 2) & (stops > begin)
+        gaps = np.column_stack([np.maximum(starts[missing], begin), stops[missing]]) + (first - 0.5)
+        if len(gaps) and first > self._done and kinds[0] == 2:
+            gaps[0, 0] = self._done - 0.5
+        span = self._time(self._done - 0.5), self._time(first + end - 0.5)
+        self._done = first + end
+        blur = self._period * (0.5 + 0.4 * (profile.width - 1))
+        return Edges(self._time(first + centres), kinds[keep] > 0, *span, blur, self._time(gaps))
+
+    def _time(self, boundary: ValuesT) -> ValuesT:
+        """The boundary before an averaged sample lies half a raw sample before the first of them."""
+        return boundary * self._period - 0.5 / self.rate
+
+
+def find_edges(samples: ArrayLike, rate: float) -> Edges:
+    """The edges of a whole line, (n,)."""
+    finder = EdgeFinder(rate)
+    return join(finder.feed(samples) + finder.skip(finder.room))

@@ -1,0 +1,189 @@
+"""Which edges of two lines are the same ones, and whether that can be chance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.sync.edges import Edges, Flags, Indices, Times, lower_quartile
+
+MAX_DRIFT = 0.01
+DRIFT_SPREAD = 2e-3  # what is expected of an unknown clock
+MOST_EDGES = 512
+MOST_BITS = 8.0  # that one interval can count for
+
+
+@dataclass(frozen=True, slots=True)
+class Mapping:
+    """A straight line from the source's seconds to the reference's, through (`time`, `reference_time`)."""
+
+    time: float
+    reference_time: float
+    slope: float = 1.0
+    inverted: bool = False
+
+    def at(self, time: float) -> float:
+        """The reference's time at one of the source's."""
+        return self.reference_time + (time - self.time) * self.slope
+
+    def over(self, times: Times) -> Times:
+        """The same for many."""
+        return self.reference_time + (times - self.time) * self.slope
+
+    def reversed(self) -> "Mapping":
+        """From the reference to the source."""
+        return Mapping(self.reference_time, self.time, 1 / self.slope, self.inverted)
+
+
+@dataclass(frozen=True, slots=True)
+class Pairs:
+    """The edges that both lines have, and those that one lacks."""
+
+    times: Times
+    reference_times: Times
+    rising: Flags
+    """In the reference."""
+    strays: Times
+    """When, in the source's time, either line had an edge that the other should have shown. Unsorted."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def share(self) -> float:
+        """Of all edges, those that are paired: 1 for clean lines, about 0.25 for unrelated codes."""
+        return 2 * len(self) / max(2 * len(self) + len(self.strays), 1)
+
+    def since(self, time: float) -> "Pairs":
+        """Those from a source time on."""
+        kept = slice(self.times.searchsorted(time), None)
+        strays = self.strays[self.strays >= time]
+        return Pairs(self.times[kept], self.reference_times[kept], self.rising[kept], strays)
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """The newest stretch over which two lines agree under one mapping."""
+
+    mapping: Mapping
+    pairs: Pairs
+    bits: float
+    """The evidence: chance gives such a stretch once in 2^bits tries."""
+    whole: bool
+    """Whether the stretch reaches as far back as was looked."""
+
+    @property
+    def seconds(self) -> float:
+        """Its length."""
+        return float(self.pairs.times[-1] - self.pairs.times[0])
+
+
+def tolerance(source: Edges, reference: Edges) -> float:
+    """Seconds by which two lines' records of one edge may differ."""
+    # Slow or lopsided edges shift by a share of the chip, whatever the rate.
+    return max(1.1 * (source.blur + reference.blur) + 3e-4, min(source.newest(128).shortest() / 4, 5e-3))
+
+
+def pair(source: Edges, reference: Edges, mapping: Mapping, within: float) -> Pairs:
+    """Pair each edge of `source` with the nearest of its direction in `reference`, if `within` seconds."""
+    near = reference.between(mapping.at(source.start) - 2 * within, mapping.at(source.end) + 2 * within)
+    expected, rising = mapping.over(source.times), source.rising != mapping.inverted
+    partner = np.full(len(source), -1)
+    for direction in (True, False):
+        ours, theirs = (rising == direction).nonzero()[0], (near.rising == direction).nonzero()[0]
+        if len(theirs):
+            partner[ours] = theirs[_nearest(near.times[theirs], expected[ours])]
+    paired = partner >= 0
+    paired[paired] = np.abs(near.times[partner[paired]] - expected[paired]) <= within
+    alone = np.ones(len(near), dtype=bool)
+    alone[partner[paired]] = False
+    theirs_alone = mapping.reversed().over(near.times[alone])
+    ours_alone = source.times[~paired][near.sees(expected[~paired], within)]
+    strays = np.concatenate([ours_alone, theirs_alone[source.sees(theirs_alone, within)]])
+    return Pairs(source.times[paired], near.times[partner[paired]], rising[paired], strays)
+
+
+def verify(source: Edges, reference: Edges, guess: Mapping, reach: float, needed: float) -> Match | None:
+    """Refine a guess that is right within `reach` seconds over the newest edges that the lines share.
+
+    The match is the newest stretch that has `needed` bits of evidence, and few enough strays for its length.
+    Failing that it is all the pairs, with 0 bits, if they leave hardly any strays; or else None.
+    """
+    back = guess.reversed()
+    source = source.between(back.at(reference.start) - reach, back.at(reference.end) + reach)
+    source = source.newest(MOST_EDGES)
+    within = tolerance(source, reference)
+    recent = source.between(min(2 * guess.time - source.end, source.newest(12).start), math.inf)
+    pairs = pair(recent, reference, guess, reach + within)
+    if len(pairs) < 3 or pairs.share < 0.45:
+        return None
+    mapping = _robust_line(pairs, guess, within)
+    for edges in (recent, source.newest(3 * len(recent)), source):
+        pairs = pair(edges, reference, mapping, within)
+        if len(pairs) < 3 or (edges is recent and pairs.share < 0.45):
+            return None
+        mapping = _line(pairs, guess, within)
+    if abs(mapping.slope - 1) > MAX_DRIFT:
+        return None
+    finer = reference.between(-math.inf, mapping.at(source.end)) if reference.blur <= source.blur else source
+    worth = _interval_bits(finer.newest(MOST_EDGES).flipped(finer is source and mapping.inverted))
+    return _best_stretch(mapping, pairs, worth, needed)
+
+
+def _nearest(sorted_times: Times, times: Times) -> Indices:
+    return ((sorted_times[1:] + sorted_times[:-1]) / 2).searchsorted(times)
+
+
+def _robust_line(pairs: Pairs, guess: Mapping, within: float) -> Mapping:
+    """Medians, because a coarse guess pairs some edges wrongly."""
+    times, errors = pairs.times, pairs.reference_times - guess.over(pairs.times)
+    half = (len(times) + 1) // 2
+    spans = times[half:] - times[:-half]
+    tilt = float(np.median((errors[half:] - errors[:-half]) / spans))
+    if spans[0] * MAX_DRIFT < 2 * within:
+        tilt = 0.0
+    shift = float(np.median(errors - tilt * (times - guess.time)))
+    return Mapping(guess.time, guess.reference_time + shift, guess.slope + tilt, guess.inverted)
+
+
+def _line(pairs: Pairs, guess: Mapping, within: float) -> Mapping:
+    """Least squares, drawn towards the guess's slope while the pairs span too little to tell."""
+    time, reference_time = float(pairs.times.mean()), float(pairs.reference_times.mean())
+    x, y = pairs.times - time, pairs.reference_times - reference_time
+    prior = (within / 3 / DRIFT_SPREAD) ** 2
+    return Mapping(
+        time, reference_time, float(x @ y + prior * guess.slope) / float(x @ x + prior), guess.inverted
+    )
+
+
+def _interval_bits(edges: Edges) -> tuple[float, float]:
+    """What it is worth that a low, and a high, interval agree: the less, the more the line's own are alike.
+
+    So a code gives about 1.6 bits each, the pause between random pulses many, and a square wave none.
+    """
+    lengths, bits = np.diff(edges.times), []
+    for high in (False, True):
+        own = np.sort(lengths[(edges.rising[:-1] == high) & (edges.rising[1:] != high)])
+        slack = max(3 * edges.blur, min(lower_quartile(own) / 4, 0.01)) + own * 1e-3
+        alike = int((own.searchsorted(own + slack, "right") - np.arange(len(own)) - 1).sum())
+        chance = alike / (len(own) * (len(own) - 1) / 2) if len(own) > 1 else 1.0
+        bits.append(-math.log2(max(chance, 2**-MOST_BITS)))
+    return bits[0], bits[1]
+
+
+def _best_stretch(mapping: Mapping, pairs: Pairs, worth: tuple[float, float], needed: float) -> Match | None:
+    # Item i of each array describes the stretch from pair i to the end.
+    strays = len(pairs.strays) - np.sort(pairs.strays).searchsorted(pairs.times)
+    intact = (pairs.rising[1:] != pairs.rising[:-1]) & (strays[1:] == strays[:-1])
+    gained = np.append(np.where(pairs.rising[:-1], worth[1], worth[0]) * intact, 0.0)
+    bits = gained[::-1].cumsum()[::-1]
+    paired = 2.0 * np.arange(len(pairs), 0, -1)
+    share = paired / (paired + strays)
+    # A short stretch must be perfect; a long one may be noisy.
+    convincing = (bits >= needed) & (share >= np.maximum(0.6, 1 - (bits - needed) / 500))
+    if not convincing.any():
+        return Match(mapping, pairs, 0.0, whole=True) if pairs.share > 0.85 else None
+    first = int(np.where(convincing, paired - 1.5 * strays, -np.inf).argmax())
+    stretch = pairs.since(pairs.times[first])
+    whole = 2 * len(stretch) + len(stretch.strays) >= 0.9 * (2 * len(pairs) + len(pairs.strays))
+    return Match(mapping, stretch, float(bits[first]), whole)
