@@ -13,7 +13,7 @@ MEMORY = 180.0
 class Baseline:
     """Subtracts the mean of the quietest quarter second in the last three minutes, down to 0.
 
-    The first stretch is left out, since an envelope rises from 0. Until the second ends nothing is taken off.
+    Nothing is taken off until a steady stretch has been seen. Gaps do not concern it.
     """
 
     def __init__(self, rate: float, channels: int, rise: float = STRETCH) -> None:
@@ -23,9 +23,6 @@ class Baseline:
         self._level = np.zeros(channels)
         self._filled = 0
         self._done = -int(np.ceil(rise * rate / len(self._stretch)))
-
-    def skip(self, count: int) -> None:
-        """`count` samples were lost, which does not change the rest level."""
 
     def __call__(self, samples: Samples) -> Samples:
         """(n, channels) in and out; n may be 0."""

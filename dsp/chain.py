@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from dsp.amplitude import AdaptiveAmplitude
 from dsp.baseline import Baseline
 from dsp.decimate import Decimator, decimation_factor
 from dsp.design import bandpass_sos, bandpass_taps, fit_band, group_delay
@@ -17,8 +18,9 @@ DECIMATOR_WARMUP = 0.002
 """Seconds in which the decimator forgets the one wide-band sample that it started from."""
 
 
-def _outputs(inputs: int, factor: int) -> int:
-    return -(-inputs // factor)
+def _outputs(index: int, count: int, factor: int) -> int:
+    """How many of `count` inputs from `index` on have an output."""
+    return -index // factor - -(index + count) // factor
 
 
 class EmgChain:
@@ -42,7 +44,8 @@ class EmgChain:
         self.envelope_factor = self.filtered_factor * self._step
         self.envelope_rate = rate / self.envelope_factor
         self._channels, self._engine = channels, filter.engine
-        self._index = 0
+        self.index = 0
+        """Input samples so far, skipped ones included."""
 
         self._decimator = None
         if self.filtered_factor > 1:
@@ -77,14 +80,13 @@ class EmgChain:
             filtered = self._canceller(filtered)
         filtered = self._bandpass(filtered)
         envelope = self._envelope(filtered)
-        self._index += len(samples)
+        self.index += len(samples)
         return filtered, self._baseline(envelope) if self._baseline else envelope
 
     def skip(self, count: int) -> None:
         """`count` input samples were lost, and with them the outputs that stand for them."""
-        factor = self.filtered_factor
-        lost = _outputs(self._index + count, factor) - _outputs(self._index, factor)
-        self._index += count
+        lost = _outputs(self.index, count, self.filtered_factor)
+        self.index += count
         if self._decimator:
             self._decimator.skip(count)
         if self._canceller:
@@ -104,13 +106,17 @@ class EmgChain:
         before = self._settings
         if replace(before, baseline=settings.baseline) != settings:
             envelope = make_envelope(self.filtered_rate, self._channels, settings, self._engine)
-            envelope.skip(_outputs(self._index, self.filtered_factor))
+            envelope.skip(_outputs(0, self.index, self.filtered_factor))
             envelope.settle(self._envelope.level)
             self._envelope = envelope
         # The rest level of a mean holds for any cut-off, but not for another kind or window.
         if replace(before, cutoff=settings.cutoff) != settings:
             self._baseline = self._make_baseline() if settings.baseline else None
         self._settings = settings
+
+    def amplitude_block(self) -> "ChainAmplitude":
+        """A block for the adaptive amplitude of `filtered`, from the next chunk on."""
+        return ChainAmplitude(self, AdaptiveAmplitude(self.filtered_rate, self._channels, self._step))
 
     def _make_bandpass(self, settings: FilterSettings) -> tuple[SosFilter | FirFilter, float]:
         rate = self.filtered_rate
@@ -124,3 +130,23 @@ class EmgChain:
 
     def _make_baseline(self) -> Baseline:
         return Baseline(self.envelope_rate, self._channels, rise=2 * self._envelope.delay)
+
+
+class ChainAmplitude:
+    """The adaptive amplitude beside a chain's envelope, sample for sample."""
+
+    def __init__(self, chain: EmgChain, estimator: AdaptiveAmplitude) -> None:
+        self._chain, self._estimator, self._index = chain, estimator, 0
+        self.delay = chain.filtered_delay + estimator.delay
+        """Seconds by which the output trails a large step in the chain's input."""
+        self.skip(chain.index)
+
+    def skip(self, count: int) -> None:
+        """`count` of the chain's input samples were lost."""
+        self._estimator.skip(_outputs(self._index, count, self._chain.filtered_factor))
+        self._index += count
+
+    def __call__(self, filtered: Samples) -> Samples:
+        """The `filtered` that the chain has just given in; the shape of its `envelope` out."""
+        self._index = self._chain.index
+        return self._estimator(filtered)

@@ -6,6 +6,7 @@ start, keeps its level across invalid samples and gaps, and is never negative.
 
 import numpy as np
 
+from dsp.amplitude import AdaptiveAmplitude
 from dsp.design import check_nyquist, envelope_sos, group_delay
 from dsp.settings import Engine, EnvelopeSettings, check_range
 from dsp.sos import SosFilter
@@ -71,7 +72,7 @@ class IntegratedEmg(_WindowEnvelope):
         return super().__call__(samples) * self.window
 
 
-Envelope = LowpassEnvelope | MovingRms | WindowMax | IntegratedEmg
+Envelope = LowpassEnvelope | MovingRms | WindowMax | IntegratedEmg | AdaptiveAmplitude
 
 
 def output_factor(rate: float, wanted: float | None) -> int:
@@ -93,6 +94,8 @@ def make_envelope(
     factor = output_factor(rate, settings.rate)
     if settings.kind == "lowpass":
         return LowpassEnvelope(rate, channels, settings.cutoff, factor, engine)
+    if settings.kind == "adaptive":
+        return AdaptiveAmplitude(rate, channels, factor)
     kinds: dict[str, type[MovingRms | WindowMax | IntegratedEmg]]
     kinds = {"rms": MovingRms, "max": WindowMax, "integrated": IntegratedEmg}
     return kinds[settings.kind](rate, channels, settings.window, factor)

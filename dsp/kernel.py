@@ -16,12 +16,15 @@ MATRIX = numba.float64[:, ::1]
 GROUPS = numba.float64[:, :, ::1]
 COUNTS = numba.int64[::1]
 INT = numba.int64
+FLOAT = numba.float64
 BOOL = numba.boolean
 
 HUGE = 1e60
 """A sample this large counts as invalid, like Inf: products of such samples would overflow."""
 TINY = 1e-60
 """State below this becomes 0, long before it decays into the denormal numbers that slow a processor."""
+ROWS = 16
+"""Rows that a kernel takes from one group before the next. With more, wide chunks outrun the prefetcher."""
 
 
 def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -30,7 +33,9 @@ def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]
     `fused` allows multiply-add in one rounding, which is faster but not SciPy's result bit for bit.
     """
     fastmath = {"contract"} if fused else False
-    return numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    build = numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    # The compiled function itself: choosing among signatures would take a third of a small call.
+    return lambda function: build(function).get_overload(arguments)
 
 
 def checked(samples: ArrayLike, channels: int) -> Samples:

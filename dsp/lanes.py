@@ -14,10 +14,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import ArrayLike, NDArray
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # its stubs keep the argument that it removes
 
 WIDTH = 8
 Groups = NDArray[np.float64]
@@ -26,10 +28,11 @@ Groups = NDArray[np.float64]
 
 def make_groups(channels: int, fields: int) -> Groups:
     """Zeros, with each field of a group in one cache line."""
-    size = -(-channels // WIDTH) * fields * WIDTH
+    count = -(-channels // WIDTH)
+    size = count * fields * WIDTH
     memory = np.zeros(size + WIDTH)
     start = -memory.ctypes.data // 8 % WIDTH
-    return memory[start : start + size].reshape(-1, fields, WIDTH)
+    return memory[start : start + size].reshape(count, fields, WIDTH)
 
 
 def get_fields(groups: Groups, fields: int | slice, channels: int) -> NDArray[np.float64]:

@@ -71,7 +71,9 @@ def _correct(
             im = line[_IM] = line[_IM] + gain * error_im
             line[_SLOPE_RE] += slope_gain * error_re
             line[_SLOPE_IM] += slope_gain * error_im
-            p00, p01, p11 = p00 - gain * p00, p01 - gain * p01, p11 - slope_gain * p01
+            # Written so that rounding cannot make a variance negative when the noise falls a long way.
+            kept = where(usable, noise * inverse, 1)
+            p00, p01, p11 = kept * p00, kept * p01, larger(p11 - slope_gain * p01, kept * p11)
 
             # Errors that keep their direction mean that the hum moves faster than the filter allows.
             unit = 0.8 * sqrt(inverse / larger(missed * inverse / 4, 1))

@@ -7,7 +7,7 @@ Here the signal passes unchanged, less a few sinusoids that `dsp.lines` has foun
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, ROWS, checked, kernel
 from dsp.lanes import Groups, fields, lanes, larger, make_groups, read, some, where, write
 from dsp.lines import COUNT, ENERGY, SUMS, LineTracker
 from dsp.types import Samples
@@ -22,18 +22,22 @@ def _subtract(
     samples: Samples, out: Samples, frames: Groups, start: int, waves: NDArray[np.float64], weights: Groups
 ) -> None:
     """Take the predicted hum off, and keep the remainder in the frame from `start` on."""
+    for first in range(0, len(samples), ROWS):
+        for g in range(len(frames)):
+            for t in range(first, min(first + ROWS, len(samples))):
+                x = fields(frames, g, start)[t] = read(samples, t, g)
+                write(out, t, g, x)
     for g in range(len(frames)):
-        frame = fields(frames, g, start)
-        for t in range(len(samples)):
-            frame[t] = read(samples, t, g)
+        frame, changed = fields(frames, g, start), False
         for k in range(len(waves)):
             line = fields(weights, g, 4 * k)
             re, im, slope_re, slope_im = line[0], line[1], line[2], line[3]
             if some(abs(re) + abs(im) > 0):
+                changed = True
                 for t in range(len(samples)):
                     cos, sin, ramp = waves[k, start + t, 0], waves[k, start + t, 1], waves[k, start + t, 2]
                     frame[t] -= cos * (re + ramp * slope_re) + sin * (im + ramp * slope_im)
-        for t in range(len(samples)):
+        for t in range(len(samples) if changed else 0):
             write(out, t, g, frame[t])
 
 

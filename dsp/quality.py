@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, checked, kernel
+from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, ROWS, checked, kernel
 from dsp.lanes import (
     Groups,
     fields,
@@ -37,13 +37,15 @@ _COS_50, _SIN_50, _COS_60, _SIN_60, _SIZE = range(11, 16)
 @kernel(INPUT, MATRIX, INT, GROUPS, INT, fused=True)
 def _gather(samples: Samples, waves: Samples, start: int, groups: Groups, slot: int) -> None:
     """Add the samples to the frame in `slot`, of which `start` have passed."""
-    for g in range(len(groups)):
+    for job in range(-(-len(samples) // ROWS) * len(groups)):
+        first, g = job // len(groups) * ROWS, job % len(groups)
+        end = min(first + ROWS, len(samples))
         channel, f = fields(groups, g, 0), fields(groups, g, _RING + slot * _SIZE)
         previous, floor, ceiling = channel[_PREVIOUS], channel[_FLOOR], channel[_CEILING]
         high, low, step, at_high, at_low = f[_HIGH], f[_LOW], f[_STEP], f[_AT_HIGH], f[_AT_LOW]
         at_limit, count, offset, total, squares = f[_AT_LIMIT], f[_COUNT], f[_OFFSET], f[_SUM], f[_SQUARES]
         cos_50, sin_50, cos_60, sin_60 = f[_COS_50], f[_SIN_50], f[_COS_60], f[_SIN_60]
-        for t in range(len(samples)):
+        for t in range(first, end):
             x = read(samples, t, g)
             valid = abs(x) < HUGE
             x = where(valid, x, np.nan)  # which fails every comparison
@@ -60,7 +62,7 @@ def _gather(samples: Samples, waves: Samples, start: int, groups: Groups, slot: 
         channel[_PREVIOUS] = previous
         channel[_CLIPPED] += at_limit - f[_AT_LIMIT]
         channel[_CLIPPING] = where(at_limit > 0, 1, channel[_CLIPPING])
-        channel[_INVALID] += len(samples) - (count - f[_COUNT])
+        channel[_INVALID] += end - first - (count - f[_COUNT])
         f[_HIGH], f[_LOW], f[_STEP], f[_AT_HIGH], f[_AT_LOW] = high, low, step, at_high, at_low
         f[_AT_LIMIT], f[_COUNT], f[_OFFSET], f[_SUM], f[_SQUARES] = at_limit, count, offset, total, squares
         f[_COS_50], f[_SIN_50], f[_COS_60], f[_SIN_60] = cos_50, sin_50, cos_60, sin_60

@@ -8,7 +8,7 @@ from dsp.types import SettingError
 FilterKind = Literal["butterworth", "fir"]
 Mains = Literal["auto", "off", 50, 60]
 Engine = Literal["numba", "scipy"]
-EnvelopeKind = Literal["lowpass", "rms", "max", "integrated"]
+EnvelopeKind = Literal["lowpass", "rms", "max", "integrated", "adaptive"]
 
 DEFAULT_LOW = 20.0
 MAX_ORDER = {"butterworth": 12, "fir": 8192}

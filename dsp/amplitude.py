@@ -1,0 +1,126 @@
+"""An amplitude estimator that is steady in a hold and yet follows a step at once.
+
+A linear filter must trade one for the other. This one averages the rectified signal since the last change of
+level, over `MEMORY` at most. Two CUSUM tests, the sequential form of the likelihood ratio, watch for a rise
+and for a fall. When one is sure, the average starts again from the samples that convinced it. Only ratios
+are tested, so the signal's unit does not matter.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.kernel import FLOAT, GROUPS, HUGE, INPUT, INT, MATRIX, TINY, checked, kernel
+from dsp.lanes import (
+    Groups,
+    fields,
+    get_fields,
+    lanes,
+    larger,
+    make_groups,
+    read,
+    set_fields,
+    smaller,
+    where,
+    write,
+)
+from dsp.types import Samples
+
+TICK = 0.005
+"""Seconds between updates."""
+MEMORY = 0.12
+"""The time constant of the average in a hold, in seconds."""
+RISE, FALL = 2.5, 0.4
+"""A tick above or below these multiples of the level is evidence of a change."""
+RISE_PROOF, FALL_PROOF = 7.0, 0.55
+SPIKE = 8.0
+"""A tick counts as this multiple at most, so that one action potential proves nothing."""
+
+# Fields of a channel. Each test has its evidence, and the sum and number of the ticks that gave it.
+_SUM, _SPOILT, _LEVEL, _AGE, _UP, _UP_SUM, _UP_TICKS, _DOWN, _DOWN_SUM, _DOWN_TICKS, _SIZE = range(11)
+
+
+@kernel(INPUT, MATRIX, GROUPS, INT, INT, INT, INT, FLOAT, FLOAT)
+def _estimate(
+    samples: Samples,
+    out: Samples,
+    groups: Groups,
+    index: int,
+    factor: int,
+    tick: int,
+    taken: int,
+    weight: float,
+    oldest: float,
+) -> None:
+    due, tick_due, written = -index % factor, -index % tick, 0
+    for t in range(len(samples)):
+        taken += 1
+        for g in range(len(groups)):
+            f, x = fields(groups, g, 0), abs(read(samples, t, g))
+            f[_SUM] += where(x < HUGE, x, np.inf)
+            f[_SPOILT] = where(x < HUGE, f[_SPOILT], 1)
+            if t == tick_due:
+                level, valid = f[_LEVEL], f[_SUM] < np.inf
+                mean = where(valid, f[_SUM] / taken, level)
+                ratio = smaller((mean + TINY) / (level + TINY), SPIKE)
+                up, down = f[_UP] + weight * (ratio - RISE), f[_DOWN] + weight * (FALL - ratio)
+                up_sum, up_ticks = f[_UP_SUM] + mean, f[_UP_TICKS] + 1
+                # The band-pass still rings during the first ticks of a fall, so they count for less.
+                down_sum, down_ticks = 0.6 * f[_DOWN_SUM] + mean, 0.6 * f[_DOWN_TICKS] + 1
+                rose, fell = up > RISE_PROOF, down > FALL_PROOF
+                age = smaller(f[_AGE] + where(valid, 1, 0), oldest)
+                level += (mean - level) / larger(age, 1)
+                level = where(rose, up_sum / up_ticks, where(fell, down_sum / down_ticks, level))
+                f[_SUM], f[_LEVEL] = lanes(0), where(level > TINY, level, 0)
+                f[_AGE] = where(rose, up_ticks, where(fell, down_ticks, age))
+                keep = where((up > 0) & ~(rose | fell), 1, 0)
+                f[_UP], f[_UP_SUM], f[_UP_TICKS] = keep * up, keep * up_sum, keep * up_ticks
+                keep = where((down > 0) & ~(rose | fell), 1, 0)
+                f[_DOWN], f[_DOWN_SUM], f[_DOWN_TICKS] = keep * down, keep * down_sum, keep * down_ticks
+            if t == due:
+                write(out, written, g, where(f[_SPOILT] > 0, np.nan, f[_LEVEL]))
+                f[_SPOILT] = lanes(0)
+        if t == tick_due:
+            tick_due, taken = tick_due + tick, 0
+        if t == due:
+            due, written = due + factor, written + 1
+
+
+class AdaptiveAmplitude:
+    """The mean rectified value of a filtered signal, at every `factor`th sample. It is an envelope."""
+
+    delay = 0.02
+    """Seconds by which the output trails a large step. It trails a slow change by `MEMORY`."""
+
+    def __init__(self, rate: float, channels: int, factor: int = 1) -> None:
+        self._channels, self._factor, self._tick = channels, factor, max(1, int(rate * TICK))
+        seconds = self._tick / rate
+        # Below 800 Hz a tick holds too few independent samples to be full evidence.
+        self._weight, self._oldest = seconds / TICK * min(1.0, rate / 800), MEMORY / seconds
+        self._groups = make_groups(channels, _SIZE)
+        self._index = self._taken = 0
+
+    @property
+    def level(self) -> NDArray[np.float64]:
+        """(channels,): the last valid output."""
+        return get_fields(self._groups, _LEVEL, self._channels)
+
+    def settle(self, level: NDArray[np.float64]) -> None:
+        """Go on as if the output had always been `level`, (channels,)."""
+        set_fields(self._groups, _LEVEL, level)
+        self._groups[:, _AGE] = self._oldest
+
+    def skip(self, count: int) -> None:
+        """`count` samples were lost."""
+        if count:
+            self._index += count
+            self._groups[:, _SUM] = self._groups[:, _SPOILT] = self._taken = 0
+
+    def __call__(self, samples: Samples) -> Samples:
+        """(n, channels) in, about (n / factor, channels) out; n may be 0."""
+        samples = checked(samples, self._channels)
+        index, factor, tick, count = self._index, self._factor, self._tick, len(samples)
+        out = np.empty((len(range(-index % factor, count, factor)), self._channels))
+        _estimate(samples, out, self._groups, index, factor, tick, self._taken, self._weight, self._oldest)
+        self._index += count
+        self._taken = min(self._taken + count, (self._index - 1) % tick)
+        return out
