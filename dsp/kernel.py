@@ -23,7 +23,7 @@ HUGE = 1e60
 """A sample this large counts as invalid, like Inf: products of such samples would overflow."""
 TINY = 1e-60
 """State below this becomes 0, long before it decays into the denormal numbers that slow a processor."""
-ROWS = 16
+ROWS = 20
 """Rows that a kernel takes from one group before the next. With more, wide chunks outrun the prefetcher."""
 
 

@@ -8,8 +8,8 @@ filter next to nothing and leaves nothing behind. A channel's lines share one fr
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import BOOL, GROUPS, INT, TINY, VECTOR, kernel
-from dsp.lanes import Groups, fields, lanes, larger, make_groups, smaller, sqrt, where
+from dsp.kernel import BOOL, COUNTS, GROUPS, INT, TINY, VECTOR, kernel
+from dsp.lanes import Groups, fields, lanes, larger, make_groups, smaller, some, sqrt, where
 
 COUNT, ENERGY, SUMS = range(3)
 """Fields of a frame's measurement: valid samples, their energy, then two correlations for each line."""
@@ -59,18 +59,20 @@ def _correct(
             # EMG too can make one large error. Hum that has changed fills the frame, or errs again.
             p00, p01, p11 = line[_P00], line[_P01], line[_P11]
             bias_re, bias_im = line[_BIAS_RE], line[_BIAS_IM]
-            changed = all_hum | (bias_re * bias_re + bias_im * bias_im > 5)
+            changed = all_hum | (bias_re * bias_re + bias_im * bias_im > 5) | (missed > 100 * (p00 + noise))
             afresh = usable & ((p00 == 0) | (changed & (missed > SIGNIFICANT * (p00 + noise))))
             p00, p01 = where(afresh, 100 * (missed + noise), p00), where(afresh, 0, p01)
             unsure = smaller(seen, missed) * where(all_hum, (USUAL_DETUNING * turns[k]) ** 2, 1e-4)
-            p11 = where(afresh, larger(p11, unsure), p11)
+            p11 = where(afresh, larger(smaller(p11, seen + noise), unsure), p11)
+            slope_re, slope_im = line[_SLOPE_RE], line[_SLOPE_IM]
+            stale = afresh & (slope_re * slope_re + slope_im * slope_im > seen / 4)
 
             inverse = where(usable, 1 / (p00 + noise), 0)
             gain, slope_gain = p00 * inverse, p01 * inverse
             re = line[_RE] = line[_RE] + gain * error_re
             im = line[_IM] = line[_IM] + gain * error_im
-            line[_SLOPE_RE] += slope_gain * error_re
-            line[_SLOPE_IM] += slope_gain * error_im
+            line[_SLOPE_RE] = where(stale, 0, slope_re + slope_gain * error_re)
+            line[_SLOPE_IM] = where(stale, 0, slope_im + slope_gain * error_im)
             # Written so that rounding cannot make a variance negative when the noise falls a long way.
             kept = where(usable, noise * inverse, 1)
             p00, p01, p11 = kept * p00, kept * p01, larger(p11 - slope_gain * p01, kept * p11)
@@ -108,9 +110,14 @@ def _retune(groups: Groups, turns: NDArray[np.float64]) -> None:
             line[_SLOPE_IM] -= line[_FOUND] * change * turns[k] * line[_RE]
 
 
-@kernel(GROUPS, GROUPS, VECTOR, VECTOR, BOOL, fused=True)
+@kernel(GROUPS, GROUPS, COUNTS, VECTOR, VECTOR, BOOL, fused=True)
 def _predict(
-    groups: Groups, weights: Groups, lines: NDArray[np.float64], turns: NDArray[np.float64], detect: bool
+    groups: Groups,
+    weights: Groups,
+    active: NDArray[np.int64],
+    lines: NDArray[np.float64],
+    turns: NDArray[np.float64],
+    detect: bool,
 ) -> None:
     """Advance by one frame, and write what to subtract during it."""
     for k in range(len(lines)):
@@ -136,7 +143,7 @@ def _predict(
             weight[0], weight[1], weight[2], weight[3] = re, im, slope_re - spin * im, slope_im + spin * re
     for g in range(len(groups)):
         # One harmonic alone is a tone, not hum, unless the user has named the mains.
-        votes, family = lanes(0 if detect else 2), lanes(0)
+        votes, family, active[g] = lanes(0 if detect else 2), lanes(0), 0
         for k in range(len(lines)):
             votes += fields(groups, g, _LINES + k * _SIZE)[_FOUND] * (2 if lines[k] <= 60 else 1)
         for k in range(len(lines)):
@@ -144,6 +151,7 @@ def _predict(
             share = where(votes >= 2, fields(groups, g, _LINES + k * _SIZE)[_FOUND], 0)
             for part in range(4):
                 weight[part] *= share
+            active[g] |= some(share > 0) << k
             side = int(lines[k]) % 50 == 0, int(lines[k]) % 60 == 0
             family += (weight[0] * weight[0] + weight[1] * weight[1]) * (side[0] - side[1])
         fields(groups, g, 0)[_FAMILY] = family
@@ -162,6 +170,8 @@ class LineTracker:
     ) -> None:
         self.weights = make_groups(channels, 4 * len(lines))
         """Per line: the real and imaginary amplitude in the middle of the frame, then their slopes."""
+        self.active = np.zeros(len(self.weights), np.int64)
+        """Per group: a bit for each line that any of its channels subtracts."""
         self.family: float | None = None
         """50 or 60, whichever has had more power over all channels; None before any hum."""
         self._lines, self._size, self._detect = lines, size, detect
@@ -184,7 +194,7 @@ class LineTracker:
     def coast(self, frames: int) -> None:
         """Let `frames` frames pass unseen."""
         if frames > self.LONGEST_COAST:
-            self._groups[:, _LINES:] = self.weights[:] = 0
+            self._groups[:, _LINES:] = self.weights[:] = self.active[:] = 0
             return
         for _ in range(frames):
-            _predict(self._groups, self.weights, self._lines, self._turns, self._detect)
+            _predict(self._groups, self.weights, self.active, self._lines, self._turns, self._detect)

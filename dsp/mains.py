@@ -7,8 +7,8 @@ Here the signal passes unchanged, less a few sinusoids that `dsp.lines` has foun
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, ROWS, checked, kernel
-from dsp.lanes import Groups, fields, lanes, larger, make_groups, read, some, where, write
+from dsp.kernel import COUNTS, GROUPS, HUGE, INPUT, INT, MATRIX, ROWS, checked, kernel
+from dsp.lanes import Groups, fields, lanes, larger, make_groups, read, where, write
 from dsp.lines import COUNT, ENERGY, SUMS, LineTracker
 from dsp.types import Samples
 
@@ -17,28 +17,34 @@ FRAME = 0.1
 HIGHEST_LINE = 500.0
 
 
-@kernel(INPUT, MATRIX, GROUPS, INT, GROUPS, GROUPS, fused=True)
+@kernel(INPUT, MATRIX, GROUPS, INT, GROUPS, GROUPS, COUNTS, fused=True)
 def _subtract(
-    samples: Samples, out: Samples, frames: Groups, start: int, waves: NDArray[np.float64], weights: Groups
+    samples: Samples,
+    out: Samples,
+    frames: Groups,
+    start: int,
+    waves: NDArray[np.float64],
+    weights: Groups,
+    active: NDArray[np.int64],
 ) -> None:
     """Take the predicted hum off, and keep the remainder in the frame from `start` on."""
     for first in range(0, len(samples), ROWS):
+        rows = range(first, min(first + ROWS, len(samples)))
         for g in range(len(frames)):
-            for t in range(first, min(first + ROWS, len(samples))):
-                x = fields(frames, g, start)[t] = read(samples, t, g)
-                write(out, t, g, x)
-    for g in range(len(frames)):
-        frame, changed = fields(frames, g, start), False
-        for k in range(len(waves)):
-            line = fields(weights, g, 4 * k)
-            re, im, slope_re, slope_im = line[0], line[1], line[2], line[3]
-            if some(abs(re) + abs(im) > 0):
-                changed = True
-                for t in range(len(samples)):
-                    cos, sin, ramp = waves[k, start + t, 0], waves[k, start + t, 1], waves[k, start + t, 2]
-                    frame[t] -= cos * (re + ramp * slope_re) + sin * (im + ramp * slope_im)
-        for t in range(len(samples) if changed else 0):
-            write(out, t, g, frame[t])
+            frame, bits, k = fields(frames, g, start), active[g], 0
+            for t in rows:
+                frame[t] = read(samples, t, g)
+            while bits:
+                if bits & 1:
+                    line = fields(weights, g, 4 * k)
+                    re, im, slope_re, slope_im = line[0], line[1], line[2], line[3]
+                    for t in rows:
+                        at = np.uint64(start + t)  # unsigned, to spare the test for a negative index
+                        cos, sin, ramp = waves[k, at, 0], waves[k, at, 1], waves[k, at, 2]
+                        frame[t] -= cos * (re + ramp * slope_re) + sin * (im + ramp * slope_im)
+                bits, k = bits >> 1, k + 1
+            for t in rows:
+                write(out, t, g, frame[t])
 
 
 @kernel(GROUPS, GROUPS, GROUPS, fused=True)
@@ -136,7 +142,8 @@ class MainsCanceller:
         return out
 
     def _cancel(self, samples: Samples, out: Samples) -> None:
-        _subtract(samples, out, self._frames, self._filled, self._waves, self._tracker.weights)
+        tracker = self._tracker
+        _subtract(samples, out, self._frames, self._filled, self._waves, tracker.weights, tracker.active)
         self._filled += len(samples)
 
     def _learn(self) -> None:

@@ -12,7 +12,7 @@ def hum(frequency, count, rate=2000):
     return sum(
         size * tone(k * frequency, count, rate, k)
         for k, size in harmonics.items()
-        if k * frequency < rate / 2
+        if k * frequency < 0.45 * rate
     )
 
 
@@ -94,6 +94,16 @@ def test_hum_is_found_although_a_tenth_of_the_samples_is_missing():
     left = MainsCanceller(2000, 4)(samples) - clean
     assert_array_equal(np.isnan(left), np.isnan(samples))
     assert np.nanstd(left[2000:]) < 0.7
+
+
+def test_the_tracker_recovers_from_wild_input():
+    random, clean = np.random.default_rng(0), noise(24_000, 32)
+    samples = clean + 20 * hum(50.1, 24_000)
+    for channel in np.repeat(range(32), 4):
+        start, length = random.integers(12_000), random.choice([1, 300, 2000])
+        samples[start : start + length, channel] *= random.choice([0, np.nan, 1e-20, 1e3, 1e14])
+    left = MainsCanceller(2000, 32)(samples) - clean
+    assert left[20_000:].std(axis=0).max() < 0.7
 
 
 def test_real_hum_is_removed(recordings):
