@@ -1,0 +1,150 @@
+"""Time from arrival stamps, for a device without a sync line.
+
+A chunk can only be late, never early, so the stamps that were least delayed tell the most. The fit is a
+robust line through the earliest stamp of each second.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+_BUCKET = 1.0
+_WINDOW = 300
+"""Buckets behind the slope: long enough for a ppm, short enough to follow a crystal as it warms."""
+_RECENT = 15
+"""Buckets behind the offset."""
+_SETTLED = 6
+"""Buckets before a step can be told from a wrong nominal rate."""
+_LEAP = 0.5
+"""Seconds by which a stamp must disagree with both the index and its arrival to be distrusted."""
+_FOREIGN = 2.0
+"""A first stamp this far from its arrival is on some other clock."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """The time of sample `index`, and the seconds per sample."""
+
+    index: int
+    time: float
+    period: float
+    uncertainty: float
+    """Seconds. It covers the stamps' scatter, but not a constant delay, which they cannot show."""
+    step: float = 0.0
+    """How far the samples have just moved against the clock, as when some vanish unannounced."""
+
+    def at(self, index: float) -> float:
+        """The time of any sample."""
+        return self.time + (index - self.index) * self.period
+
+
+class StampGuard:
+    """Puts a device's own stamps on the receiver's clock, whatever that device's clock does."""
+
+    def __init__(self, rate: float) -> None:
+        self._period = 1 / rate if rate else 0.0
+        self._offset: float | None = None
+        self._last = (0, 0.0, 0.0)
+        self._suspect: float | None = None
+        self._suspects = 0
+
+    def __call__(self, index: int, stamp: float, arrival: float) -> tuple[float | None, float]:
+        """The stamp to use, or None for one that leapt; and the step, once that has proved lasting."""
+        if self._offset is None:
+            self._offset = arrival - stamp if abs(arrival - stamp) > _FOREIGN else 0.0
+            self._last = (index, stamp + self._offset, arrival)
+        stamp += self._offset
+        last_index, last_stamp, last_arrival = self._last
+        jump = stamp - last_stamp - (index - last_index) * self._period
+        unexplained = stamp - last_stamp - (arrival - last_arrival)
+        if abs(jump) < _LEAP or abs(unexplained) < max(_LEAP, abs(jump) / 2):
+            self._last, self._suspect = (index, stamp, arrival), None
+            return stamp, 0.0
+        lasting = self._suspect is not None and abs(jump - self._suspect) < _LEAP
+        self._suspect, self._suspects = jump, self._suspects + 1 if lasting else 1
+        if self._suspects < 3:
+            return None, 0.0
+        self._offset -= jump
+        self._last, self._suspect = (index, stamp - jump, arrival), None
+        return stamp - jump, jump
+
+    def place(self, stamp: float, arrival: float) -> float:
+        """An irregular event's time: its stamp if that is believable, else its arrival."""
+        for candidate in (stamp + (self._offset or 0.0), stamp):
+            if -_LEAP < arrival - candidate < _FOREIGN:
+                return candidate
+        return arrival
+
+
+class ArrivalFit:
+    """Follows a device's true rate, through jitter, lumps and stalls."""
+
+    def __init__(self, rate: float) -> None:
+        self.line: Line | None = None
+        self._nominal = 1 / rate
+        self._points: deque[tuple[int, float]] = deque(maxlen=_WINDOW)
+        self._best = (0, 0.0)
+        self._best_delay = math.inf
+        self._bucket_end = -math.inf
+        self._scatter = 0.0
+
+    def __call__(self, index: int, stamp: float) -> Line | None:
+        """Take the stamp of one sample. Returns the line when that has changed."""
+        line = self.line
+        if line is None:
+            self._bucket_end = stamp + _BUCKET
+            self._best, self._best_delay = (index, stamp), 0.0
+            self.line = Line(index, stamp, self._nominal, math.inf)
+            return self.line
+        if stamp >= self._bucket_end:
+            self.line = self._refit(line)
+            self._bucket_end, self._best_delay = stamp + _BUCKET, math.inf
+        assert self.line is not None
+        delay = stamp - self.line.at(index)
+        if delay < self._best_delay:
+            self._best, self._best_delay = (index, stamp), delay
+            if not self._points and delay < -0.001:  # the first chunk came late
+                self.line, self._best_delay = Line(index, stamp, self._nominal, math.inf), 0.0
+        return None if self.line is line else self.line
+
+    def _refit(self, line: Line) -> Line:
+        step = self._take_step(line)
+        self._points.append(self._best)
+        newest = self._best[0]
+        x = np.array([index - newest for index, _ in self._points], dtype=float)
+        y = np.array([stamp for _, stamp in self._points])
+        period = self._slope(x, y)
+        offsets = y - x * period
+        settled = len(x) >= _SETTLED
+        time = float(np.median(offsets[-_RECENT:]) if settled else offsets.min())
+        self._scatter = 1.4826 * float(np.median(np.abs(offsets - np.median(offsets))))
+        spread = 2 * self._scatter if settled else float(np.ptp(offsets))
+        return Line(newest, time, period, spread + self._nominal, step)
+
+    def _slope(self, x: np.ndarray, y: np.ndarray) -> float:
+        """The median slope between the window's halves, drawn to nominal while it may be only noise."""
+        half = len(x) // 2
+        if half < 2:
+            return self._nominal
+        slopes = (y[-half:] - y[:half]) / np.maximum(x[-half:] - x[:half], 1)
+        excess = float(np.median(slopes)) - self._nominal
+        scatter = 1.4826 * float(np.median(np.abs(slopes - np.median(slopes))))
+        # A few points can agree by luck, so they are trusted no better than a sample and a millisecond.
+        floor = (self._nominal / 3 + 0.001) / max(x[-half] - x[0], 1)
+        doubt = 3 * max(scatter, floor) / math.sqrt(half)
+        period = self._nominal + excess * excess**2 / (excess**2 + doubt**2)
+        return min(max(period, self._nominal / 4), self._nominal * 4)
+
+    def _take_step(self, line: Line) -> float:
+        """If the last two seconds agree on a new offset, move the older points there and keep their slope."""
+        if len(self._points) < _SETTLED:
+            return 0.0
+        now, before = (stamp - line.at(index) for index, stamp in (self._best, self._points[-1]))
+        limit = max(0.01, 6 * self._scatter, 2 * self._nominal)
+        if min(abs(now), abs(before)) < limit or abs(now - before) > max(limit, abs(now) / 10):
+            return 0.0
+        step, last = min(now, before), self._points.pop()
+        self._points = deque([*((index, stamp + step) for index, stamp in self._points), last], _WINDOW)
+        return step

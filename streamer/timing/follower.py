@@ -1,0 +1,113 @@
+"""The stages that put a stream on the reference's clock, and publish `clock`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from dsp.sync.tracker import ClockEstimate, ClockTracker
+
+from dsp.arrival import Line
+from dsp.prbs import Code
+from streamer.node.stage import Batch, Stage, describe
+from streamer.timing.stream_clock import StreamClock
+
+
+class Reference(Stage):
+    """Hands the reference's sync line to every follower's tracker."""
+
+    def __init__(self, clock: StreamClock) -> None:
+        super().__init__()
+        self.clock, self._column = clock, clock.stream.columns("sync")[0]
+        self._trackers: dict[str, ClockTracker] = {}
+        self._index = 0
+
+    def tracker_for(self, follower: StreamClock) -> ClockTracker:
+        """A new tracker, which is fed the reference from here on."""
+        tracker = ClockTracker(follower.stream.rate, self.clock.stream.rate)
+        tracker.skip_reference(self._index)
+        self._trackers[follower.stream.name] = tracker
+        return tracker
+
+    def __call__(self, batch: Batch) -> None:
+        self._index = batch.index + len(batch.raw)
+        for tracker in self._trackers.values():
+            tracker.feed_reference(batch.raw[:, self._column])
+
+    def skip(self, index: int, count: int) -> None:
+        for tracker in self._trackers.values():
+            tracker.skip_reference(count)
+
+
+class Follower(Stage):
+    """Tracks a stream's sync line against a known code, or against the reference once that is there."""
+
+    def __init__(self, clock: StreamClock, code: Code | None, find: Callable[[], Reference | None]) -> None:
+        super().__init__()
+        stream = clock.stream
+        self._clock, self._code, self._find = clock, code, find
+        self._column, self._topic = stream.columns("sync")[0], clock.output.topic("clock")
+        self.topics["clock"] = describe(0.0, [stream.channels[self._column]])
+        self._tracker = ClockTracker.for_code(stream.rate, code) if code else None
+        self._reference: Reference | None = None
+        self._newest: ClockEstimate | None = None
+        self._next_second = 0.0
+
+    def __call__(self, batch: Batch) -> None:
+        if self._code is None and (reference := self._find()) not in (None, self._reference):
+            assert reference is not None
+            self._reference, self._tracker = reference, reference.tracker_for(self._clock)
+            self._tracker.skip(batch.index)
+        if self._tracker is not None:
+            for estimate in self._tracker.feed(batch.raw[:, self._column]):
+                self._take(estimate, self._tracker)
+        elif self._second_begins(index := batch.index + len(batch.raw) - 1):
+            reason = "the reference has not sent anything yet"
+            time = self._clock.timeline(index)
+            self._topic.send({"state": "searching", "index": index, "time": time, "reason": reason})
+
+    def skip(self, index: int, count: int) -> None:
+        if self._tracker is not None:
+            self._tracker.skip(count)
+
+    def status(self) -> dict[str, Any]:
+        return {"clock": self._newest.state if self._newest else "searching"}
+
+    def _take(self, estimate: ClockEstimate, tracker: ClockTracker) -> None:
+        before, self._newest = self._newest, estimate
+        header = {key: value for key, value in asdict(estimate).items() if value is not None}
+        header["reference"] = self._reference.clock.stream.name if self._reference else "code"
+        if estimate.state == "searching":
+            header["time"] = self._clock.timeline(estimate.index)
+            self._hint(tracker)
+        else:
+            header["time"] = self._session_time(header["reference_index"])
+            self._clock.lock(Line(estimate.index, header["time"], 1 / header["rate"], header["uncertainty"]))
+        if before and (slipped := (estimate.slipped or 0) - (before.slipped or 0)):
+            whose = "" if slipped > 0 else " from the reference"
+            text = f"{abs(slipped)} samples vanished unannounced{whose}; its time is right again"
+            self._clock.output.event("slip", text, estimate.index, slipped=slipped)
+        if self._topic.subscribed and estimate.state != "searching" and self._second_begins(estimate.index):
+            lags, values = tracker.peak()
+            header["peak"] = {"lags": lags.tolist(), "values": values.tolist()}
+        self._topic.send(header)
+
+    def _session_time(self, reference_index: float) -> float:
+        if self._reference is not None:
+            return self._reference.clock.timeline(reference_index)
+        assert self._code is not None
+        return reference_index / self._code.chip_rate
+
+    def _hint(self, tracker: ClockTracker) -> None:
+        """Tell the tracker which lag the stamps suggest: devices may have started hours apart."""
+        if self._reference is not None and self._reference.clock.outer is not None:
+            clock = self._clock
+            start = clock.timeline(clock.frontier) - clock.frontier / clock.stream.rate
+            tracker.hint = start - self._reference.clock.timeline(0)
+
+    def _second_begins(self, index: int) -> bool:
+        if index < self._next_second:
+            return False
+        rate = self._clock.stream.rate
+        self._next_second = (math.floor(index / rate) + 1) * rate
+        return True
