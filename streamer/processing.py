@@ -8,6 +8,7 @@ import msgspec
 
 from dsp.burst_settings import BurstSettings
 from dsp.settings import EnvelopeSettings, FilterSettings
+from streamer.calibration.levels import ActivationSettings
 from streamer.errors import UserError, suggest
 
 T = TypeVar("T")
@@ -20,6 +21,7 @@ class Processing:
     filter: FilterSettings = field(default_factory=FilterSettings)
     envelope: EnvelopeSettings = field(default_factory=EnvelopeSettings)
     burst: BurstSettings = field(default_factory=BurstSettings)
+    activation: ActivationSettings = field(default_factory=ActivationSettings)
 
     def updated(self, changes: Mapping[str, Any]) -> "Processing":
         """These settings with some changed, given as `{"envelope": {"cutoff": 6}}`."""

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from streamer.bus.address import DEFAULT_BUS
+from streamer.calibration.levels import read_calibration
 from streamer.errors import UserError, suggest
 from streamer.processing import TABLES, Processing, merge, parse_assignments, update_table
 from streamer.session_file import read_session_file
@@ -30,6 +31,7 @@ class RunOptions(msgspec.Struct, frozen=True):
     lsl: bool = False
     osc: str | list[str] = []
     web: str | int | None = None
+    web_origin: str | list[str] = []
     token: str | None = None
     outlet_rate: float = 60.0
     print: str | list[str] = []
@@ -116,7 +118,10 @@ def _build(
             raise UserError(f"The session file has an unknown key, {key!r}. {suggest(key, known)}")
     flagged, adapter_keys = parse_assignments(assignments)
     sync = merge({"sync": document.get("sync", {})}, {"sync": flagged.pop("sync", {})})["sync"]
+    run = _run_options(document, folder, options)
     shared = {table: document[table] for table in TABLES if table in document}
+    if run.calibration:
+        shared = merge(shared, read_calibration(Path(run.calibration)))
     given = {key: value for key, value in source_keys.items() if value is not None} | adapter_keys
     sources, changes = [], {}
     for table in tables:
@@ -132,7 +137,7 @@ def _build(
         changes[source.name] = merge(shared, own, flagged)
     session = Session(
         sources,
-        _run_options(document, folder, options),
+        run,
         update_table(SyncSettings(), "sync", sync),
         merge(shared, flagged),
         changes,

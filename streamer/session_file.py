@@ -1,15 +1,14 @@
 """Session files: TOML, as any editor saves it."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError
+from streamer.text_file import read_text
 
 VERSION = 1
-_MAX_BYTES = 2**20
 _BACKSLASH = (
     "In TOML, a backslash between double quotes begins an escape. Put a Windows path between single "
     "quotes, as in 'C:\\data\\trial.wav', or write it with forward slashes."
@@ -18,14 +17,7 @@ _BACKSLASH = (
 
 def read_session_file(path: Path) -> dict[str, Any]:
     """The tables and keys of a session file."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}. `myostream init` writes one.") from None
-    if len(content) > _MAX_BYTES:
-        raise UserError(f"{path} is larger than 1 MiB, which no session file is. Check the path.")
-    text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path, "`myostream init` writes one")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -39,21 +31,6 @@ def read_session_file(path: Path) -> dict[str, Any]:
         raise UserError(f"{path} has version {document['version']!r}, and this myostream reads 1. Upgrade.")
     _check_paths(path, document)
     return document
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if b"\x00" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        import locale
-
-        # Notepad's "ANSI" is the code page of the machine.
-        local = locale.getencoding()
-        return content.decode(local if local.startswith("cp") else "cp1252", errors="replace")
 
 
 def _check_paths(path: Path, document: dict[str, Any]) -> None:

@@ -6,6 +6,8 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from streamer.acquire.replay import Replay
+from streamer.bus.address import Address
 from streamer.bus.feed import Changed, Item, Marked, Opened, Sampled
 from streamer.bus.publisher import Publisher
 from streamer.bus.wire import Array, Header, Malformed
@@ -46,13 +48,18 @@ class Node:
             if track is None or samples is None:
                 raise Malformed("the chunk belongs to no stream")
             track.accept(item, samples)
+            # In the player's order and never in batches, so that load cannot change what a tracker sees.
+            if track.paced and track.has_sync_line:
+                self._guarded(track, track.process)
         elif isinstance(item, Opened):
             try:
                 self.open(item)
             except UserError as error:
                 self._change(Changed(item.source, "failed", str(error)))
         elif isinstance(item, Marked):
-            self.mark(item.source, item.text, self.clocks.time_of(item.stamp, item.arrival, item.paced))
+            self.mark(
+                item.source, item.text, self.clocks.session.time_of(item.stamp, item.arrival, item.paced)
+            )
         else:
             self._change(item)
 
@@ -62,7 +69,7 @@ class Node:
         check_stream(stream)
         if old is not None and old.source != opened.source:
             raise UserError(f"Two sources are named {stream.name!r}. Give one another with --name.")
-        if old is not None and old.stream == stream:
+        if old is not None and old.stream == stream and old.state not in ("ended", "failed"):
             return
         if old is not None:
             self._finish(old)
@@ -79,15 +86,30 @@ class Node:
             if opened.paced or (old is None and [s.name for s in self._session.sources] == [opened.source]):
                 raise
             fault = str(error)
-        clock = self.clocks.open(output, opened.source, opened.paced)
-        pipeline = Pipeline(output, [*stages, clock], processing, schedule)
+        clock, timing = self.clocks.open(output, opened.source, opened.paced)
+        pipeline = Pipeline(output, [*stages, *timing], processing, schedule)
         track = Track(opened, output, clock, pipeline)
         track.fault = fault
         if old is not None:
             track.index, track.samples, track.lost, track.state = old.index, old.samples, old.lost, old.state
         self.tracks[stream.name] = track
         self.sources[opened.source] = Changed(opened.source, "running")
+        self.stirred = True
         self.describe(track)
+
+    def open_replays(self, replays: Sequence[Replay]) -> None:
+        """Begin every replayed stream, the reference first."""
+        streams = [(replay, stream) for replay in replays for stream in replay.streams]
+        streams.sort(key=lambda pair: not self.clocks.is_awaited(pair[1].name, pair[0].name))
+        for replay, stream in streams:
+            self.open(Opened(replay.name, stream, paced=True), replay.history(stream.name))
+        reference, known = self._session.sync.reference, {*self.sources, *self.tracks}
+        # Off loopback, or with no source of its own, the reference may be a publisher that comes later.
+        closed_rig = known and Address.parse(self._session.options.bus).is_loopback
+        if reference and closed_rig and not known & {reference, reference.partition(".")[0]}:
+            raise UserError(
+                f"The reference, {reference!r}, is no source. {suggest(reference, sorted(known))}"
+            )
 
     def process(self) -> bool:
         """Process one batch of every stream that has any. True if more is waiting."""
@@ -95,9 +117,9 @@ class Node:
         for track in self.tracks.values():
             if track.backlog:
                 self._guarded(track, track.process)
-                if track.pipeline.revision != self._described[track.stream.name]:
-                    self.describe(track)
                 more = more or bool(track.backlog)
+            if track.pipeline.revision != self._described[track.stream.name]:
+                self.describe(track)
         return more
 
     def mark(self, source: str, text: str, when: float) -> None:
@@ -140,14 +162,18 @@ class Node:
             alarms.append("the node is overloaded and its results are late; raw samples are not affected")
         return alarms
 
+    def has_ended(self, source: str) -> bool:
+        """Whether nothing more will come from a source."""
+        return self.sources[source].state in ("ended", "failed")
+
     def failures(self) -> list[str]:
         """Why each failed source did."""
         return [word.reason for word in self.sources.values() if word.state == "failed"]
 
     def finish(self) -> None:
         """End every stream that has not ended."""
-        for name, word in list(self.sources.items()):
-            if word.state not in ("ended", "failed"):
+        for name in list(self.sources):
+            if not self.has_ended(name):
                 self._change(Changed(name, "ended"))
 
     def _change(self, word: Changed) -> None:

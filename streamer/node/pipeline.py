@@ -10,6 +10,7 @@ from dsp.types import SettingError
 from streamer.bus.publisher import Publisher, Tap
 from streamer.bus.wire import Array, Header
 from streamer.errors import UserError
+from streamer.node.activating import Activating
 from streamer.node.bursts import Bursts
 from streamer.node.filtering import Filtering
 from streamer.node.health import Health
@@ -31,8 +32,12 @@ def build_stages(output: Output, processing: Processing) -> list[Stage]:
     try:
         if stream.columns("emg"):
             filtering = Filtering(output, processing)
-            stages += [filtering, Bursts(output, filtering, processing)]
-        if stream.columns("accel"):
+            stages += [
+                filtering,
+                Activating(output, filtering, processing),
+                Bursts(output, filtering, processing),
+            ]
+        if len(stream.columns("accel")) >= 3:
             stages.append(Movement(output))
         return [*stages, Health(stream)]
     except SettingError as error:

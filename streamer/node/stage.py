@@ -90,10 +90,10 @@ class Series:
         """Its first sample at or after a raw one."""
         return -(-raw_index // self.factor)
 
-    def send(self, index: int, samples: Array) -> None:
+    def send(self, index: int, samples: Array, **keys: Any) -> None:
         """Publish samples, if there are any and anybody wants them."""
         if self.topic.wanted and len(samples):
-            header = {"index": index, "time": self._timeline(index * self.factor), "rate": self.rate}
+            header = {"index": index, "time": self._timeline(index * self.factor), "rate": self.rate, **keys}
             self.topic.send(header, samples)
 
     def describe(self, channels: Iterable[Channel], delay: float = 0.0) -> Header:

@@ -1,5 +1,6 @@
 """All that the node keeps for one stream."""
 
+import time
 from collections import deque
 
 import numpy as np
@@ -9,7 +10,7 @@ from streamer.bus.feed import Opened, Sampled, State
 from streamer.bus.wire import Array, Header, Malformed
 from streamer.node.pipeline import Pipeline
 from streamer.node.stage import Output, Series
-from streamer.timing.clocks import StreamClock
+from streamer.timing.stream_clock import StreamClock
 
 STALL = 1.25
 """Seconds of silence that raise an alarm: above the lumps of a wireless link, well within two seconds."""
@@ -25,6 +26,7 @@ class Track:
     def __init__(self, opened: Opened, output: Output, clock: StreamClock, pipeline: Pipeline) -> None:
         self.source, self.stream, self.paced = opened.source, opened.stream, opened.paced
         self.output, self.pipeline = output, pipeline
+        self.has_sync_line = bool(self.stream.columns("sync"))
         self.state: State = "waiting"
         self.reason = ""
         self.fault: str | None = None
@@ -33,7 +35,7 @@ class Track:
         """The next raw sample that it expects."""
         self.samples = self.lost = self.skipped = 0
         self.arrival: float | None = None
-        """When its newest chunk came."""
+        """When its newest chunk reached the node."""
         self.backlog: deque[tuple[int, Array]] = deque()
         self._backlog_samples = 0
         self._clock, self._raw = clock, Series(output, "raw")
@@ -56,7 +58,7 @@ class Track:
         missing, self.index = index - self.index, index + count
         self.lost += missing
         self.samples += count
-        self.arrival = chunk.arrival
+        self.arrival = time.perf_counter()
         if self.state != "running":
             self._resume(index, missing)
         self._raw.send(index, samples)
@@ -116,6 +118,7 @@ class Track:
             "index": self.index,
             "time": self.output.timeline(self.index),
             "channels": [],
+            **self._clock.status(),
         }
         for stage in self.pipeline.stages:
             status |= stage.status()

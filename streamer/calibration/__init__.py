@@ -1,0 +1,1 @@
+"""Rest and maximal levels: measuring them, and the file that keeps them."""

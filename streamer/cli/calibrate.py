@@ -1,0 +1,44 @@
+"""`calibrate`: rest and maximal levels, from a running daemon."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from streamer.bus.address import DEFAULT_BUS
+from streamer.cli import flags
+from streamer.errors import UserError
+
+
+def calibrate(
+    out: Annotated[Path, Option(metavar="FILE", help="Where to save it.")] = Path("calibration.json"),
+    source: Annotated[str | None, Option(metavar="NAME", help="Calibrate this source alone.")] = None,
+    emg: flags.Emg = None,
+    rest: Annotated[float, Option(metavar="S", min=0.1, max=60, help="Seconds of rest.")] = 4.0,
+    hold: Annotated[float, Option(metavar="S", min=0.1, max=60, help="Seconds of each contraction.")] = 3.0,
+    pause: Annotated[float, Option(metavar="S", min=0, max=600, help="Seconds before each phase.")] = 5.0,
+    trials: Annotated[int, Option(min=1, max=20, help="How many contractions.")] = 3,
+    bus: flags.Bus = DEFAULT_BUS,
+    keys: flags.Keys = None,
+) -> None:
+    """Measure rest and maximal contraction, for `activation`."""
+    from streamer.calibration.guide import Guide, Plan
+    from streamer.calibration.levels import as_changes, write_calibration
+    from streamer.client import request
+    from streamer.daemon.console import printable
+    from streamer.session import as_list
+
+    def say(text: str) -> None:
+        print(printable(text), file=sys.stderr, flush=True)
+
+    if out.exists():
+        raise UserError(f"{out} exists, and is never overwritten. Pass another --out.")
+    if not out.parent.is_dir():
+        raise UserError(f"There is no folder {out.parent}. Make it, or pass another --out.")
+    guide = Guide({"bus": bus, "keys": keys}, source, as_list(emg or ""))
+    # Muscles are calibrated one after another, so the file keeps those that the daemon has already.
+    levels = guide.earlier | guide.run(Plan(rest, hold, pause, trials), say)
+    write_calibration(out, levels)
+    request("set", settings=as_changes(levels), bus=bus, keys=keys)
+    say(f"Saved {out}; the daemon uses it now. Next time, pass --calibration {out} to run.")
