@@ -1,0 +1,44 @@
+"""`publish`: one source into a daemon that runs elsewhere."""
+
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from streamer.bus.address import DEFAULT_BUS
+from streamer.cli import flags
+from streamer.errors import UserError
+
+
+def publish(
+    source: Annotated[str, Argument(metavar="SOURCE")],
+    name: flags.Name = None,
+    rate: flags.Rate = None,
+    protocol: flags.Protocol = None,
+    baud: flags.Baud = None,
+    emg: flags.Emg = None,
+    accel: flags.Accel = None,
+    force: flags.Force = None,
+    sync: flags.Sync = None,
+    assignments: flags.Set = None,
+    speed: flags.Speed = None,
+    loop: flags.Loop = False,
+    seconds: flags.Seconds = None,
+    bus: flags.Bus = DEFAULT_BUS,
+    keys: flags.Keys = None,
+    insecure: Annotated[bool, Option("--insecure", help="Send to another machine without keys.")] = False,
+) -> None:
+    """Send one source to a daemon that runs elsewhere."""
+    source_keys = flags.source_keys(locals())
+    from streamer.daemon.signals import stop_on_signals
+
+    with stop_on_signals() as stopping:
+        from streamer.remote import publish as remote
+        from streamer.session import make_session
+
+        options = {"speed": speed, "loop": loop, "seconds": seconds, "bus": bus, "keys": keys}
+        session = make_session([source], source_keys, options | {"insecure": insecure}, assignments or [])
+        if len(session.sources) != 1:
+            raise UserError(f"{source} lists {len(session.sources)} sources. Run one publisher for each.")
+        if session.changes(session.sources[0].name):
+            raise UserError("The daemon does the processing. Give filter, envelope and burst settings there.")
+        raise Exit(remote.publish(session, stopping))

@@ -1,0 +1,157 @@
+"""The daemon's end of remote publishers."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+from streamer.bus import feed, wire
+from streamer.bus.sockets import Socket, receive
+from streamer.bus.wire import Array, Malformed
+from streamer.errors import UserError
+from streamer.node.node import Node
+from streamer.remote import protocol
+from streamer.remote.protocol import Batch, Farewell, Join, Ping, Pong, Refusal
+from streamer.sources import topic_name
+
+_SILENCE = 1.5
+"""Seconds without a word after which a publisher counts as lost."""
+_MAX_STREAMS = 256
+
+
+@dataclass
+class _Peer:
+    token: int
+    route: bytes
+    expected: int
+    start: float
+    """When its replay starts, in seconds from the daemon's start."""
+    heard: float
+    lost: bool = False
+    rival: tuple[int, float] = (0, 0.0)
+    """Another publisher that wants this name, and since when."""
+    shifts: dict[str, int] = field(default_factory=dict)
+    """Per stream, what to add to its index: a new publisher counts from 0 again."""
+
+
+class Intake:
+    """Hands publishers' items to the node in order, each once, on the daemon's clock."""
+
+    def __init__(self, socket: Socket, node: Node) -> None:
+        self.socket, self._node = socket, node
+        self._peers: dict[str, _Peer] = {}
+
+    def serve(self) -> None:
+        """Handle the message that is waiting."""
+        route, *frames = receive(self.socket)
+        try:
+            wire.check_size(frames)
+            note = protocol.unpack(frames[0] if frames else b"")
+            if not isinstance(note, Ping | Join | Batch) or topic_name(note.source) != note.source:
+                raise Malformed("no publisher sends this")
+            self._take(route, note, frames[1:])
+        except Malformed:
+            self._node.publisher.malformed += 1
+        except UserError as error:
+            self._answer(route, Refusal(str(error)))
+
+    def check(self) -> None:
+        """Raise the alarm for publishers that have gone silent."""
+        now = time.perf_counter()
+        for name, peer in self._peers.items():
+            if not peer.lost and now - peer.heard > _SILENCE and not self._node.has_ended(name):
+                peer.lost = True
+                reason = "its publisher cannot be reached. It keeps the samples, if it is still running."
+                self._node.take(feed.Changed(name, "lost", reason), None)
+
+    def close(self) -> None:
+        """Tell each publisher how far this daemon got."""
+        for peer in self._peers.values():
+            self._answer(peer.route, Farewell(peer.expected))
+
+    def _answer(self, route: bytes, note: protocol.Note) -> None:
+        self.socket.send_multipart([route, protocol.pack(note)])
+
+    def _take(self, route: bytes, note: Ping | Join | Batch, frames: list[bytes]) -> None:
+        now, holder = time.perf_counter(), self._peers.get(note.source)
+        peer = holder if holder is not None and holder.token == note.token else None
+        if peer is not None:
+            peer.route, peer.heard, peer.lost = route, now, False
+        elif not self._is_free(note, holder, now):
+            return
+        if isinstance(note, Ping):
+            if note.version != protocol.VERSION:
+                raise UserError("This publisher is newer than the daemon. Upgrade the daemon's myostream.")
+            self._answer(route, Pong(note, now, self._node.publisher.run, peer.expected if peer else None))
+        elif isinstance(note, Join):
+            if peer is None:
+                start = note.origin - self._node.clocks.session.origin
+                peer = self._peers[note.source] = _Peer(note.token, route, note.first, start, now)
+                self._node.take(feed.Changed(note.source, "waiting"), None)
+            if note.first >= peer.expected:
+                peer.expected = note.first
+                for frame in frames:
+                    self._pass_on(note.source, peer, frame, 0.0)
+        elif peer is not None and note.first <= peer.expected:
+            for frame in frames[peer.expected - note.first :]:
+                peer.expected += 1
+                self._pass_on(note.source, peer, frame, note.offset)
+
+    def _is_free(self, note: Ping | Join | Batch, holder: _Peer | None, now: float) -> bool:
+        """False while it is not yet clear whether the name's holder is alive."""
+        if holder is None:
+            taken = note.source in self._node.sources or note.source in self._node.tracks
+            if len(self._node.sources) >= _MAX_STREAMS:
+                raise UserError(f"The daemon has {_MAX_STREAMS} sources, which is its limit. Start another.")
+        elif self._node.has_ended(note.source) or now - holder.heard > _SILENCE:
+            taken = False
+        else:
+            if holder.rival[0] != note.token:
+                holder.rival = (note.token, now)
+            if holder.heard <= holder.rival[1]:
+                return False
+            taken = True
+        if taken:
+            raise UserError(f"The daemon has a source named {note.source!r} already. Pass another --name.")
+        return True
+
+    def _pass_on(self, source: str, peer: _Peer, frame: bytes, offset: float) -> None:
+        try:
+            item, samples = feed.unpack(frame)
+            if isinstance(item, feed.Sampled):
+                self._pass_chunk(peer, item, samples, offset)
+            elif item.source != source:
+                raise Malformed("it speaks for another source")
+            elif isinstance(item, feed.Opened):
+                if len(self._node.tracks) >= _MAX_STREAMS and item.stream.name not in self._node.tracks:
+                    raise UserError(
+                        f"The daemon has {_MAX_STREAMS} streams, which is its limit. Start another."
+                    )
+                if item.paced:
+                    item.stream = replace(item.stream, start=item.stream.start + peer.start)
+                self._node.open(item)
+                peer.shifts.setdefault(item.stream.name, 0)
+            else:
+                if isinstance(item, feed.Marked):
+                    _restamp(item, peer.start if item.paced else offset, offset)
+                self._node.take(item, None)
+        except Malformed:
+            self._node.publisher.malformed += 1
+
+    def _pass_chunk(self, peer: _Peer, chunk: feed.Sampled, samples: Array | None, offset: float) -> None:
+        if chunk.stream not in peer.shifts:
+            raise Malformed("the chunk belongs to no stream of this publisher")
+        track = self._node.tracks[chunk.stream]
+        rate = track.stream.rate
+        if track.paced and chunk.stamp is None and rate:
+            chunk.stamp = track.stream.start - peer.start + (chunk.index + chunk.shape[0] - 1) / rate
+        _restamp(chunk, peer.start if track.paced else offset, offset)
+        if chunk.index + peer.shifts[chunk.stream] < track.index:
+            away = round((chunk.arrival - (track.arrival or chunk.arrival)) * rate) - chunk.shape[0]
+            peer.shifts[chunk.stream] = track.index + max(away, 0) - chunk.index
+        chunk.index += peer.shifts[chunk.stream]
+        self._node.take(chunk, samples)
+
+
+def _restamp(item: feed.Sampled | feed.Marked, stamp_offset: float, offset: float) -> None:
+    item.arrival += offset
+    if item.stamp is not None:
+        item.stamp += stamp_offset

@@ -1,0 +1,141 @@
+"""The publisher's connection to a daemon."""
+
+import contextlib
+import math
+import secrets
+import time
+from collections.abc import Callable
+
+import zmq
+
+from streamer.bus.address import PUBLISHERS, Address
+from streamer.bus.keys import Keys
+from streamer.bus.sockets import NOBLOCK, Context, Socket, connect, new_socket, readable, receive
+from streamer.bus.wire import Malformed
+from streamer.errors import UserError
+from streamer.remote import protocol
+from streamer.remote.backlog import Backlog
+from streamer.remote.offset import RoundTrips
+from streamer.remote.protocol import Batch, Farewell, Join, Ping, Pong, Refusal
+
+_PING_EVERY, _FIRST_PINGS_EVERY = 0.1, 0.01
+_SILENCE = 2.0
+"""Seconds without an answer after which the connection is made anew; TCP would back off for much longer."""
+_BATCH_BYTES = 2**18
+_WINDOW = 16
+"""Full batches on their way, at most."""
+
+
+class Uplink:
+    """Sends a backlog in order, exactly once per daemon, across broken links and restarts."""
+
+    def __init__(
+        self, context: Context, address: Address, keys: Keys | None, source: str, tell: Callable[[str], None]
+    ) -> None:
+        self.backlog = Backlog()
+        self.joined = False
+        self.origin = time.perf_counter()
+        """When replay starts, on this machine's clock."""
+        self._zmq, self._address, self._keys, self._tell = context, address, keys, tell
+        self._source, self._token = source, secrets.randbits(62)
+        self._trips, self._run = RoundTrips(), -1
+        self._offset = self._pinged = self._rewound = 0.0
+        self._sent = self._unanswered_bytes = 0
+        self._waiting_told = False
+        self.socket = self._connect()
+
+    def close(self) -> None:
+        """Hang up."""
+        self.socket.close()
+
+    def step(self) -> None:
+        """Read the daemon's answers, and send what is due."""
+        while readable(self.socket):
+            with contextlib.suppress(Malformed):
+                self._take(protocol.unpack(receive(self.socket)[0]))
+        now = time.perf_counter()
+        if now - self._heard > _SILENCE:
+            self._reconnect()
+        if now - self._pinged >= (_PING_EVERY if self.joined else _FIRST_PINGS_EVERY):
+            self._ping()
+        while self.joined and self._sent < self.backlog.end and self._send_batch():
+            pass
+
+    def _connect(self) -> Socket:
+        socket = new_socket(self._zmq, zmq.DEALER, self._address)
+        socket.immediate = True  # queue nothing for a daemon that is not there
+        try:
+            connect(socket, self._address, PUBLISHERS, self._keys)
+        except UserError:
+            socket.close()
+            raise
+        self._heard = time.perf_counter()
+        return socket
+
+    def _reconnect(self) -> None:
+        if not self._waiting_told:
+            self._tell(f"No daemon answers at {self._address}; check --bus and --keys. Keeping the samples.")
+        self.joined, self._waiting_told = False, True
+        self.socket.close()
+        self.socket = self._connect()
+
+    def _send(self, note: protocol.Note, *frames: bytes) -> bool:
+        try:
+            self.socket.send_multipart([protocol.pack(note), *frames], NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def _ping(self) -> None:
+        self._pinged = time.perf_counter()
+        self._send(Ping(self._source, self._token, self._pinged, self._sent))
+
+    def _send_batch(self) -> bool:
+        if self._sent < self.backlog.delivered:  # an overflow has overtaken us
+            self.joined = False
+        if not self.joined or self._unanswered_bytes > _WINDOW * _BATCH_BYTES:
+            return False
+        frames = self.backlog.frames(self._sent, _BATCH_BYTES)
+        if not self._send(Batch(self._source, self._token, self._sent, self._offset), *frames):
+            return False
+        self._sent += len(frames)
+        self._unanswered_bytes += sum(map(len, frames))
+        if self._unanswered_bytes > _WINDOW * _BATCH_BYTES // 2:
+            self._ping()
+        return True
+
+    def _take(self, note: protocol.Note) -> None:
+        now = self._heard = time.perf_counter()
+        if isinstance(note, Refusal):
+            raise UserError(note.reason)
+        if isinstance(note, Farewell):
+            self.backlog.deliver(note.expected, now)
+            self.backlog.release(math.inf)
+            self.joined = False
+        elif isinstance(note, Pong):
+            if note.run != self._run:
+                self._run, self._trips, self.joined = note.run, RoundTrips(), False
+                self.backlog.rewind()
+            self._trips.add(note.ping.clock, note.clock, now)
+            if (offset := self._trips.offset) is not None:
+                self._offset = offset
+                self._resume(note, now)
+
+    def _resume(self, pong: Pong, now: float) -> None:
+        backlog = self.backlog
+        if pong.expected is None or (pong.expected < backlog.delivered and pong.ping.clock > self._rewound):
+            join = Join(self._source, self._token, backlog.first, self.origin + self._offset)
+            self._send(join, *backlog.preamble())
+            self.joined, self._rewound = False, now
+            return
+        if pong.expected < backlog.delivered:
+            return
+        backlog.deliver(pong.expected, now)
+        # A ping follows its batches down the same connection, so what it finds missing is lost.
+        if not self.joined or (pong.expected < pong.ping.sent and pong.ping.clock > self._rewound):
+            self._sent, self._rewound = pong.expected, now
+        if pong.ping.clock == self._pinged or not self.joined:
+            self._unanswered_bytes = 0
+        if not self.joined:
+            self._tell(f"Sending {self._source} to {self._address}.")
+        self.joined, self._waiting_told = True, False
