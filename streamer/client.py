@@ -16,6 +16,7 @@ from streamer.bus.sockets import Context, connect, new_socket, readable, receive
 from streamer.errors import NoDaemon, UserError, suggest
 
 Folder = str | os.PathLike[str]
+_DIRECTORY = f"{wire.DAEMON}/daemon".encode()
 
 
 @dataclass(slots=True)
@@ -70,12 +71,14 @@ class Subscriber:
         self._expected: dict[bytes, tuple[Any, int]] = {}
         self._newest: dict[str | None, tuple[Message, float]] = {}
         self._run: Any = None
+        self._wild_kinds = {kind for source, kind in self._patterns if source == "*"}
+        self._listed: set[str] | None = None
         address, own_keys = Address.parse(bus), Keys.load(keys) if keys else None
         self._context: Context = zmq.Context()
         try:
             self._socket = new_socket(self._context, zmq.SUB, address)
-            for source, kind in self._patterns:
-                self._socket.subscribe("" if source == "*" else f"{source}/{kind.strip('*')}")
+            for prefix in {"" if one == "*" else f"{one}/{kind.strip('*')}" for one, kind in self._patterns}:
+                self._socket.subscribe(prefix)
             connect(self._socket, address, DATA, own_keys)
         except BaseException:
             self.close()
@@ -131,9 +134,12 @@ class Subscriber:
                 self._names.clear()
                 self._expected.clear()
             self._names[topic] = self._match(topic)
-        if (name := self._names[topic]) is None:
-            return None
+        name = self._names[topic]
         try:
+            if topic == _DIRECTORY and self._wild_kinds and "*" not in self._wild_kinds:
+                self._narrow(wire.decode(frames)[0].get("streams"))
+            if name is None:
+                return None
             header, data = wire.decode(frames)
         except wire.Malformed:
             self.malformed += 1
@@ -141,6 +147,19 @@ class Subscriber:
         message = Message(name[0], name[1], header, data)
         self._count_missed(topic, message)
         return message
+
+    def _narrow(self, streams: object) -> None:
+        """ZeroMQ matches by prefix, so `*/KIND` takes everything until the daemon has listed its streams."""
+        if not isinstance(streams, list):
+            raise wire.Malformed("it lists no streams")
+        listed = {wire.DAEMON, *map(str, streams)}
+        for stream in listed - (self._listed or set()):
+            for kind in self._wild_kinds:
+                self._socket.subscribe(f"{stream}/{kind}")
+        if self._listed is None:
+            self._socket.subscribe(_DIRECTORY)
+            self._socket.unsubscribe("")
+        self._listed = listed | (self._listed or set())
 
     def _match(self, topic: bytes) -> tuple[str, str] | None:
         source, _, kind = topic.decode(errors="replace").rpartition("/")

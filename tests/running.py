@@ -85,7 +85,7 @@ class Daemon:
     def __init__(self, *arguments, bus=None, command="run", keys=None, prefix=(), **popen):
         self.bus, self._keys = bus or free_bus(), keys
         self._stack = ExitStack()
-        self._out, self._err = (self._stack.enter_context(tempfile.TemporaryFile("a+b")) for _ in range(2))
+        self._out, self._err = map(self._stack.enter_context, map(tempfile.TemporaryFile, ["a+b", "a+b"]))
         words = [*prefix, *COMMAND, command, *map(str, arguments), "--bus", self.bus]
         words += ["--keys", str(keys)] if keys else []
         self.process = subprocess.Popen(words, **{"stdout": self._out, "stderr": self._err, **popen})

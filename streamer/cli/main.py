@@ -13,11 +13,23 @@ from streamer.errors import MyostreamError
 _COMMANDS = {
     "demo": "run:run",
     "run": "run:run",
+    "publish": "publish:publish",
+    "view": "view:view",
     "watch": "clients:watch",
     "status": "clients:status",
     "mark": "clients:mark",
     "set": "clients:change",
+    "record": "record:record",
+    "calibrate": "calibrate:calibrate",
+    "devices": "devices:devices",
+    "info": "files:info",
+    "convert": "files:convert",
+    "repair": "files:repair",
+    "analyze": "analyze:analyze",
+    "align": "align:align",
+    "velocity": "velocity:velocity",
     "init": "setup:init",
+    "pulses": "pulses:pulses",
     "keys": "setup:keys",
 }
 _HELP = {"demo": "Run two simulated devices that drift and lock. Takes the flags of run."}

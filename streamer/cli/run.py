@@ -45,6 +45,9 @@ def run(
     lsl: Annotated[bool, Option("--lsl", help="Offer each topic as an LSL stream.")] = False,
     osc: Annotated[list[str] | None, Option(metavar="HOST:PORT", help="Send values over OSC.")] = None,
     web: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve a page and a WebSocket.")] = None,
+    web_origin: Annotated[
+        list[str] | None, Option(metavar="URL", help="Let a page from this origin use the WebSocket.")
+    ] = None,
     token: Annotated[
         str | None, Option(envvar="MYOSTREAM_TOKEN", help="What web clients must present.")
     ] = None,

@@ -10,22 +10,29 @@ from streamer.bus.wire import Header
 from streamer.daemon.commands import Handler
 from streamer.errors import UserError, suggest
 from streamer.node.node import Node
+from streamer.record.desk import RecordingDesk
 
-_LIVE_TABLES = ("envelope", "burst")
+_LIVE_TABLES = ("envelope", "burst", "activation")
 
 
 class Control:
     """The daemon's commands, and its `daemon` topic."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, desk: RecordingDesk) -> None:
+        self._node, self._desk = node, desk
         self._alarms: list[str] = []
         self._release = version("myostream")
 
     @property
     def handlers(self) -> dict[str, Handler]:
         """The commands by name."""
-        return {"status": self.status, "mark": self.mark, "set": self.change}
+        return {
+            "status": self.status,
+            "info": self.info,
+            "mark": self.mark,
+            "set": self.change,
+            "record": self._desk.command,
+        }
 
     def status(self) -> Header:
         """Publish every `status` and `daemon`, and return them as one map."""
@@ -45,17 +52,22 @@ class Control:
         daemon = {
             "version": wire.VERSION,
             "release": self._release,
-            "epoch": node.clocks.epoch,
+            "epoch": node.clocks.session.epoch,
             "streams": list(statuses),
             "alarms": troubled + alarms,
+            "recording": self._desk.status(),
             "malformed": publisher.malformed,
         }
         publisher.topic(wire.DAEMON, "daemon").keep(dict(daemon))
         return daemon | {"sources": statuses}
 
+    def info(self, source: str | None = None) -> Header:
+        """The `info` of one source's streams, or of all."""
+        return {"streams": {track.stream.name: track.info() for track in self._node.named(source)}}
+
     def mark(self, text: Text) -> Header:
         """Publish a marker at this instant."""
-        when = self._node.clocks.time_of(None, time.perf_counter())
+        when = self._node.clocks.session.time_of(None, time.perf_counter())
         self._node.mark(wire.DAEMON, text, when)
         return {"time": when}
 

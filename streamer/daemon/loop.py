@@ -16,6 +16,7 @@ from streamer.bus.wire import Malformed
 from streamer.daemon.commands import Commands
 from streamer.daemon.control import Control
 from streamer.node.node import Node
+from streamer.remote.intake import Intake
 from streamer.session import Session
 
 _STATUS_EVERY = 0.25
@@ -36,10 +37,12 @@ class Loop:
         self._replayed_chunks = 0
         self._deadline, self._first_sample_seen = math.inf, False
         commands = Commands(ports.commands, node.publisher, control.handlers)
+        self._intake = Intake(ports.publishers, node)
         self._handlers: dict[object, Callable[[], object]] = {
             inbox: self._drain,
             ports.data: node.publisher.take_subscriptions,
             ports.commands: commands.serve,
+            ports.publishers: self._intake.serve,
         }
 
     def run(self, done: Callable[[], bool]) -> None:
@@ -48,15 +51,15 @@ class Loop:
         publisher.take_subscriptions()
         # What exists by now lives for good; a collection that walked it would stall the node.
         gc.freeze()
-        node.clocks.start()
         self._start_countdown()
-        self._rig.start(node.clocks.origin, lambda: any(tap.congested() for tap in publisher.taps))
+        self._rig.start(node.clocks.session.origin, lambda: any(tap.congested() for tap in publisher.taps))
         try:
             self._serve(done)
         finally:
             self._rig.close()
             while self._drain():
                 pass
+            self._intake.close()
             node.finish()
             self._control.status()
 
@@ -72,6 +75,7 @@ class Loop:
             now = time.perf_counter()
             if now >= next_status or node.stirred:
                 next_status, node.stirred = now + _STATUS_EVERY, False
+                self._intake.check()
                 self._control.status()
                 if self._over(now) or done():
                     return

@@ -4,18 +4,24 @@ import math
 import sys
 import threading
 from contextlib import ExitStack, closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgspec
 
 from streamer.acquire.link import listen
 from streamer.acquire.rig import Rig
 from streamer.bus.address import Address
-from streamer.bus.feed import Opened
 from streamer.bus.keys import Keys
 from streamer.bus.ports import Ports
 from streamer.bus.publisher import Publisher
 from streamer.daemon.console import Console
+from streamer.daemon.outlets import open_outlets
 from streamer.daemon.printer import Printer
 from streamer.daemon.window import Window
 from streamer.errors import UserError
+from streamer.record.desk import RecordingDesk
 from streamer.session import Session, as_list
 
 
@@ -34,37 +40,51 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         ports = stack.enter_context(closing(Ports(address, keys, options.insecure)))
         inbox = stack.enter_context(listen(ports.context))
         rig = stack.enter_context(closing(Rig(ports.context, session)))
-
-        # Only now the heavy imports: a mistake has been told at once, and subscribers connect meanwhile.
-        from streamer.daemon.control import Control
-        from streamer.daemon.loop import Loop
-        from streamer.daemon.warmup import warm_up
-        from streamer.node.node import Node
-
         publisher = Publisher(ports.data)
         publisher.attach(console)
         publisher.attach(printer)
-        node = Node(publisher, session, console.tell)
-        warm_up(console.tell)
-        for replay in rig.replays:
-            for stream in replay.streams:
-                node.open(Opened(replay.name, stream, paced=True), replay.history(stream.name))
-        control = Control(node)
+        about = _about(session)
+        desk = RecordingDesk(publisher, Path(options.record_folder), console.tell, lambda: about)
+        stack.callback(desk.close)
+        if options.record:
+            desk.start(Path(options.record))
         window = stack.enter_context(closing(Window(address, options.keys))) if options.view else None
+
+        # Only now the heavy imports: most mistakes have been told at once, and subscribers connect meanwhile.
+        from streamer.daemon.control import Control
+        from streamer.daemon.loop import Loop
+        from streamer.daemon.warmup import announce_compiling, warm_up
+        from streamer.node.node import Node
+
+        announce_compiling(console.tell)
+        node = Node(publisher, session, console.tell)
+        for outlet in open_outlets(options, node.clocks.session.to_host, console.tell):
+            publisher.attach(stack.enter_context(closing(outlet)))
+        node.open_replays(rig.replays)
+        warm_up()
+        loop = Loop(ports, inbox, rig, node, Control(node, desk), session)
         console.tell(f"myostream is on {address}. Ctrl-C stops it.")
 
         def done() -> bool:
             closed = until_window_closes and window is not None and window.closed_by_user
-            return stopping.is_set() or printer.broken or closed
+            # Whoever read --print has gone, as `head` does. A recording must outlast that.
+            return stopping.is_set() or closed or (printer.broken and desk.status() is None)
 
-        Loop(ports, inbox, rig, node, control, session).run(done)
+        node.clocks.session.start()
+        about["epoch"] = node.clocks.session.epoch
+        loop.run(done)
+        recorded = desk.close()
         # Replay at full speed loses nothing, however slowly its output is read.
         while math.isinf(session.speed) and not stopping.is_set() and not printer.finish(0.1):
             pass
-        return _exit_code(node.failures(), len(node.sources))
+        failures = node.failures()
+        if failures and len(failures) == len(node.sources):
+            raise UserError(failures[0])
+        return 0 if recorded and not failures else 1
 
 
-def _exit_code(failures: list[str], sources: int) -> int:
-    if failures and len(failures) >= sources:
-        raise UserError(failures[0])
-    return 1 if failures else 0
+def _about(session: Session) -> dict[str, Any]:
+    """What a recording keeps of how it was made."""
+    options = msgspec.structs.replace(session.options, token=None, speed=str(session.speed))
+    parts = {"sources": session.sources, "options": options, "sync": session.sync}
+    return {"release": version("myostream"), **msgspec.to_builtins(parts)}

@@ -23,9 +23,13 @@ class _CompileNotice(event.Listener):
         pass
 
 
-def warm_up(tell: Callable[[str], None]) -> None:
-    """Run the default pipeline on noise. Say so if Numba has to compile, now or later."""
+def announce_compiling(tell: Callable[[str], None]) -> None:
+    """Say so, once, if Numba finds nothing in its cache."""
     event.register("numba:compile", _CompileNotice(tell))
+
+
+def warm_up() -> None:
+    """Run the default pipeline on noise."""
     channels = (Channel("a", role="emg"), Channel("b", role="emg"))
     pipeline = unpublished(Stream("warm-up", 1000.0, channels), Processing())
     pipeline(0, np.random.default_rng(0).standard_normal((1500, 2)))

@@ -1,0 +1,29 @@
+"""Opens the outlets that a session asks for. Each one's library is loaded only then."""
+
+from collections.abc import Callable, Iterator
+
+from streamer.bus.address import Address
+from streamer.bus.publisher import Tap
+from streamer.session import RunOptions, as_list
+
+
+def open_outlets(
+    options: RunOptions, to_host: Callable[[float], float], tell: Callable[[str], None]
+) -> Iterator[Tap]:
+    """One after another, so that the caller can close those that opened if a later one fails."""
+    for destination in as_list(options.osc):
+        from streamer.outlets.osc import OscOutlet
+
+        yield OscOutlet(destination, options.outlet_rate)
+    if options.web is not None:
+        from streamer.outlets.web import WebOutlet
+        from streamer.outlets.web_access import Access
+
+        address = Address.parse(options.web, "--web", ports=1)
+        access = Access(address, options.token, as_list(options.web_origin))
+        yield WebOutlet(address, access, options.outlet_rate)
+        tell(f"The feedback page is at {access.url}")
+    if options.lsl:
+        from streamer.outlets.lsl import LslOutlet
+
+        yield LslOutlet(to_host)

@@ -1,0 +1,1 @@
+"""Taps that carry results to other software: LSL, OSC and the web."""
