@@ -1,0 +1,118 @@
+"""The EMG chain on a whole record, with each filter run forwards and backwards so that nothing is delayed."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from dsp.decimate import decimation_factor
+from dsp.design import antialias_sos, bandpass_sos, bandpass_taps, envelope_sos, fit_band
+from dsp.envelope import make_envelope, output_factor
+from dsp.kernel import HUGE
+from dsp.mains import MainsCanceller
+from dsp.settings import EnvelopeSettings, FilterSettings
+from dsp.types import Samples
+
+Vector = NDArray[np.float64]
+
+_LEARNING = 3.0
+"""Seconds at the start of a record in which the mains canceller may still be learning the hum."""
+
+
+class ZeroPhaseChain:
+    """Takes the settings of `EmgChain`, and gives its rates and indices. Missing samples stay NaN."""
+
+    def __init__(self, rate: float, settings: FilterSettings) -> None:
+        self.band = fit_band(rate, settings)
+        self.factor = decimation_factor(rate, self.band[1])
+        self.rate = rate / self.factor
+        """Of the filtered signal."""
+        self._raw_rate, self._settings = rate, settings
+
+    def filter(self, raw: Samples) -> Samples:
+        """(n, channels) in; every `factor`th sample out, free of hum and band-passed."""
+        samples = raw
+        if self.factor > 1:
+            sos = antialias_sos(self._raw_rate, self.factor, self.band[1])
+            samples = _each(raw, partial(_both_ways, sos, round(0.01 * self._raw_rate)), self.factor)
+        if self._settings.mains != "off" and len(samples):
+            samples = self._without_hum(samples)
+        if self._settings.kind == "fir":
+            # The live taps differ: they are bent to pass no offset, which cannot be known ahead.
+            count = len(bandpass_taps(self.rate, self.band, self._settings.order))
+            return _each(
+                samples, partial(_fir, signal.firwin(count, self.band, pass_zero=False, fs=self.rate))
+            )
+        sos = bandpass_sos(self.rate, self.band, self._settings.order)
+        return _each(samples, partial(_both_ways, sos, round(3 * self.rate / self.band[0])))
+
+    def envelope(self, filtered: Samples, settings: EnvelopeSettings) -> Samples:
+        """(n, channels) in; every `output_factor`th sample of the envelope out, with its baseline."""
+        make_envelope(self.rate, 1, settings)  # for its checks, Nyquist's among them
+        factor = output_factor(self.rate, settings.rate)
+        size = max(1, round(settings.window * self.rate / factor)) * factor
+
+        def smooth(samples: Vector) -> Vector:
+            if settings.kind == "lowpass":
+                padding = round(2 * self.rate / settings.cutoff)
+                return _both_ways(envelope_sos(self.rate, settings.cutoff), padding, np.abs(samples))
+            if settings.kind == "max":
+                return ndimage.maximum_filter1d(np.abs(samples), size)
+            if settings.kind == "rms":
+                return np.sqrt(np.maximum(ndimage.uniform_filter1d(samples * samples, size), 0.0))
+            return ndimage.uniform_filter1d(np.abs(samples), size) * (size / self.rate)
+
+        return np.maximum(_each(filtered, smooth, factor, bridge=_mirror), 0.0)
+
+    def _without_hum(self, samples: Samples) -> Samples:
+        mains = None if self._settings.mains == "auto" else float(self._settings.mains)
+        cleaned = MainsCanceller(self.rate, samples.shape[1], mains)(samples)
+        # Run backwards, the canceller has learnt the hum by the time it reaches the start.
+        early = min(round(_LEARNING * self.rate), len(samples) // 2)
+        backwards = np.ascontiguousarray(samples[: 4 * early][::-1])
+        cleaned[:early] = MainsCanceller(self.rate, samples.shape[1], mains)(backwards)[::-1][:early]
+        return cleaned
+
+
+def _line(values: Vector, missing: NDArray[np.bool_]) -> Vector:
+    """What fills the gaps of a raw signal without a step."""
+    return np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), values[~missing])
+
+
+def _mirror(values: Vector, missing: NDArray[np.bool_]) -> Vector:
+    """What fills the gaps of a filtered signal without a dip in its amplitude: the samples before them."""
+    holes, present = np.flatnonzero(missing), np.flatnonzero(~missing)
+    before = np.maximum(np.searchsorted(present, holes) - 1, 0)
+    return values[present[np.abs(before - np.abs(holes - present[before]) + 1) % len(present)]]
+
+
+def _each(
+    samples: Samples,
+    run: Callable[[Vector], Vector],
+    factor: int = 1,
+    bridge: Callable[[Vector, NDArray[np.bool_]], Vector] = _line,
+) -> Samples:
+    """Every `factor`th output of `run` on each channel, whose gaps are bridged for it and then restored."""
+    out = np.full((-(-len(samples) // factor), samples.shape[1]), np.nan)
+    for column in range(samples.shape[1]):
+        values = samples[:, column].copy()
+        missing = ~(np.abs(values) < HUGE)
+        if not missing.all():
+            if missing.any():
+                values[missing] = bridge(values, missing)
+            out[:, column] = np.where(missing[::factor], np.nan, run(values)[::factor])
+    return out
+
+
+def _both_ways(sos: Vector, padding: int, values: Vector) -> Vector:
+    # SciPy's odd padding would hang the whole extension on one noisy end sample.
+    return signal.sosfiltfilt(sos, values, padtype="even", padlen=min(padding, len(values) - 1))
+
+
+def _fir(taps: Vector, values: Vector) -> Vector:
+    """`filtfilt` as one convolution. Short filters pass much of an offset, so a large one is taken off."""
+    mean = values.mean()
+    padded = np.pad(values - (mean if abs(mean) > values.std() else 0.0), len(taps) - 1, mode="reflect")
+    return signal.oaconvolve(padded, np.convolve(taps, taps[::-1]), mode="valid")
