@@ -110,10 +110,15 @@ class RecordingDesk:
 
         threading.Thread(target=create, name="record-open", daemon=True).start()
         try:
-            return made.result(2 * _WAIT)
+            return made.result(_WAIT)
         except TimeoutError:
-            made.add_done_callback(lambda late: late.exception() or late.result().discard())
+            made.add_done_callback(_discard_late)
             raise UserError(f"The disk of {self._folder} does not answer. Check it, and try again.") from None
+
+
+def _discard_late(made: Future[DiskFile]) -> None:
+    if made.exception() is None:
+        made.result().discard()
 
 
 def _state(recorder: Recorder) -> Header:

@@ -1,0 +1,81 @@
+"""Commands for files: `info`, `convert` and `repair`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from streamer.cli import flags
+from streamer.errors import UserError
+
+if TYPE_CHECKING:
+    from streamer.offline.loading import File
+
+Location = Annotated[str, Argument(metavar="FILE", show_default=False)]
+
+
+def info(
+    file: Location,
+    name: flags.Name = None,
+    rate: flags.Rate = None,
+    emg: flags.Emg = None,
+    accel: flags.Accel = None,
+    force: flags.Force = None,
+    sync: flags.Sync = None,
+    assignments: flags.Set = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Show a file's streams, channels, gaps and markers."""
+    opened = _open(file, flags.source_keys(locals()), assignments)
+    from streamer.offline.info import as_text, describe
+    from streamer.offline.outputs import print_json
+
+    if as_json:
+        print_json(describe(opened))
+    else:
+        encoding = sys.stdout.encoding
+        print(as_text(describe(opened)).encode(encoding, "replace").decode(encoding))
+
+
+def convert(
+    file: Location,
+    out: Annotated[Path, Argument(metavar="OUT", help="Ends in .csv, .edf, .bdf, .mat, .npz or .xdf.")],
+    name: flags.Name = None,
+    rate: flags.Rate = None,
+    emg: flags.Emg = None,
+    accel: flags.Accel = None,
+    force: flags.Force = None,
+    sync: flags.Sync = None,
+    assignments: flags.Set = None,
+) -> None:
+    """Write a file in another format."""
+    keys = flags.source_keys(locals())
+    from streamer.offline.writers import check_output, write_recording
+
+    check_output(out)
+    opened = _open(file, keys, assignments)
+    notes = write_recording(out, opened.recording, opened.streams)
+    print(f"Wrote {out}.", *notes, sep="\n", file=sys.stderr)
+
+
+def repair(
+    file: Location,
+    out: Annotated[
+        Path | None, Option(metavar="PATH", help="The copy; STEM.repaired.xdf by default.")
+    ] = None,
+) -> None:
+    """Write a copy of a cut or damaged XDF file that other tools read."""
+    from streamer.offline.repair import repair_file
+
+    print(repair_file(file, out), file=sys.stderr)
+
+
+def _open(location: str, keys: dict[str, Any], assignments: list[str] | None) -> "File":
+    from streamer.offline.loading import File
+    from streamer.processing import parse_assignments
+
+    tables, own = parse_assignments(assignments or [])
+    for table in tables:
+        raise UserError(f"This command processes nothing, so --set {table}.KEY has no effect. Leave it out.")
+    return File(location, keys | own)

@@ -1,0 +1,60 @@
+"""What a file holds."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from streamer.offline.loading import File
+from streamer.streams import Stream
+
+_SHOWN_MARKERS = 10
+
+
+def describe(file: File) -> dict[str, Any]:
+    """The result of `info --json`. It reads the whole file, since headers miscount and hide gaps."""
+    origin = min(stream.start for stream in file.streams)
+    markers = [{"time": (mark.stamp or 0.0) - origin, "text": mark.text} for mark in file.recording.markers()]
+    return {"streams": [_stream(file, stream, origin) for stream in file.streams], "markers": markers}
+
+
+def as_text(result: dict[str, Any]) -> str:
+    """The same for people. A file's own text cannot steer the terminal."""
+    lines = ("".join(letter if letter.isprintable() else " " for letter in line) for line in _lines(result))
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _stream(file: File, stream: Stream, origin: float) -> dict[str, Any]:
+    samples = end = gaps = 0
+    last = stream.start
+    for chunk in file.chunks(stream):
+        gaps += chunk.index > end
+        samples, end = samples + len(chunk.samples), chunk.index + len(chunk.samples)
+        last = last if chunk.stamp is None else chunk.stamp
+    return {
+        "name": stream.name,
+        "rate": stream.rate,
+        "samples": samples,
+        "lost": end - samples,
+        "gaps": gaps,
+        "start": stream.start - origin,
+        "duration": end / stream.rate if stream.rate else last - stream.start,
+        "channels": [{"name": one.name, "unit": one.unit, "role": one.role} for one in stream.channels],
+    }
+
+
+def _lines(result: dict[str, Any]) -> Iterator[str]:
+    number = 0  # the role flags count channels on from stream to stream
+    for stream in result["streams"]:
+        rate = f"{stream['rate']:.9g} Hz" if stream["rate"] else "irregular"
+        start = f" from {stream['start']:.3f} s" if stream["start"] else ""
+        lost = f", {stream['lost']:,} lost (gaps: {stream['gaps']:,})" if stream["lost"] else ""
+        extent = f"{stream['duration']:.3f} s{start}, {stream['samples']:,} samples{lost}"
+        yield f"{stream['name']}: {rate}, {extent}"
+        width = max(len(channel["name"]) for channel in stream["channels"])
+        for channel in stream["channels"]:
+            number += 1
+            yield f"{number:5}  {channel['name']:{width}}  {channel['role']:5}  {channel['unit']}"
+    if markers := result["markers"]:
+        yield f"Markers: {len(markers):,}" + (" (--json lists all)" if len(markers) > _SHOWN_MARKERS else "")
+        yield from (
+            f"{marker['time']:10.3f} s  {marker['text'][:100]}" for marker in markers[:_SHOWN_MARKERS]
+        )

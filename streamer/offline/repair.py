@@ -1,0 +1,39 @@
+"""A copy of a cut or damaged XDF file that any reader takes."""
+
+from pathlib import Path
+
+from streamer.errors import UserError
+from streamer.offline.loading import progress
+from streamer.offline.outputs import check_new, new_file
+from streamer.sources import make_source, open_source
+
+
+def repair_file(location: str, out: Path | None) -> str:
+    """Write the copy, by default to `STEM.repaired.xdf`, and say what was done."""
+    source = make_source(location, {})
+    path = Path(source.location)
+    recording = open_source(source) if source.scheme == "file" else None
+    if not hasattr(recording, "repair"):
+        raise UserError(
+            f"{location} is not XDF. For a sound copy of another format, use: myostream convert FILE OUT"
+        )
+    out = out or path.with_name(f"{path.stem.removesuffix('.xdf')}.repaired.xdf")
+    check_new(out)
+    total = path.stat().st_size
+    with (
+        new_file(out) as draft,
+        draft.open("wb") as file,
+        progress(f"Repairing {path.name}", total) as reached,
+    ):
+
+        def write(blocks: bytes) -> None:
+            file.write(blocks)
+            reached(file.tell())
+
+        found = recording.repair(write)  # type: ignore[union-attr]
+    if not (found["dropped"] or found["footers"]):
+        return f"Wrote {out}. Nothing was wrong with {path.name}."
+    return (
+        f"Wrote {out}: {found['dropped']:,} cut or damaged bytes left out, "
+        f"and {found['footers']} of {found['streams']} XDF streams closed."
+    )
