@@ -10,8 +10,9 @@ from dsp.burst_bands import band_edges, band_filters, white_tilt
 from dsp.burst_kernel import detect
 from dsp.burst_settings import BurstSettings
 from dsp.burst_state import CHANNEL, EVENT, FRAMES, ROWS, SHARED, TICKS, TINY
+from dsp.design import MIN_RATE
 from dsp.kernel import checked
-from dsp.types import Samples
+from dsp.types import Samples, SettingError
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,18 @@ class Burst:
 class BurstDetector:
     """Finds contractions in band-passed EMG, per channel. `on` and `off` alternate strictly."""
 
-    def __init__(self, rate: float, channels: int, settings: BurstSettings) -> None:
+    def __init__(self, rate: float, channels: int, settings: BurstSettings | None = None) -> None:
+        if not MIN_RATE <= rate < np.inf:
+            raise SettingError(
+                f"Bursts cannot be found at {rate:g} samples a second; it takes about 50 or more. "
+                "Check the rate, or give the channel another role."
+            )
         shared = _shared(rate)
         self._shared = shared[0]
         self._channels = np.zeros(channels, CHANNEL)
+        self._channels["number"] = np.arange(channels)
         self._channels["rest"]["lower"] = self._channels["rest"]["upper"] = TINY
-        self._events = np.zeros(3 * channels, EVENT)
+        self._events = np.zeros(6 * channels, EVENT)
         self._state = (
             shared,
             self._channels,
@@ -50,7 +57,7 @@ class BurstDetector:
             np.zeros(TICKS, np.int64),
             np.zeros((FRAMES, ROWS, channels)),
         )
-        self.set_settings(settings)
+        self.set_settings(settings or BurstSettings())
 
     @property
     def active(self) -> NDArray[np.bool_]:
@@ -78,14 +85,22 @@ class BurstDetector:
 
     def finish(self) -> list[Burst]:
         """End the signal: close every burst that is open."""
-        index, rate = int(self._shared["index"]), float(self._shared["rate"])
+        last, rate = int(self._shared["index"]) - 1, float(self._shared["rate"])
         bursts = []
-        for c in np.flatnonzero(self._channels["announced"]).tolist():
+        for c in np.flatnonzero(self._channels["open"]).tolist():
             ch = self._channels[c]
-            offset = index - 1 if ch["on"] else int(ch["offset"])
-            bursts.append(
-                Burst(c, "off", offset, index - 1, (offset - int(ch["onset"])) / rate, float(ch["peak"]))
-            )
+            onset, offset = int(ch["onset"]), int(ch["offset"])
+            if ch["on"]:
+                cut_off = last - ch["valid_until"] > 2 * self._shared["frame"] * rate
+                offset = max(int(ch["valid_until"]) if cut_off else last, onset + 1)
+            duration, decided = (offset - onset) / rate, max(last, offset)
+            if not ch["announced"]:
+                if duration < self._shared["min_duration"]:
+                    continue
+                bursts.append(Burst(c, "on", onset, decided))
+            peak = max(float(ch["peak"]), float(ch["now"]["envelope"]))
+            bursts.append(Burst(c, "off", offset, decided, duration, peak))
+            ch["offset"] = offset
         for name in ("on", "open", "announced"):
             self._channels[name] = False
         return bursts

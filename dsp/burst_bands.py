@@ -55,7 +55,9 @@ def _section(x: float, design: tuple[float, ...], b1: float, z1: float, z2: floa
 
 
 @compiled
-def accumulate(s: Record, samples: Samples, filters: Samples, z: Samples, past: Samples, sums: Samples) -> None:
+def accumulate(
+    s: Record, samples: Samples, filters: Samples, z: Samples, past: Samples, sums: Samples
+) -> None:
     """Add (n, channels) samples to (ROWS, channels) sums. An invalid sample makes the rectified sum NaN.
 
     `z` is the filters' state, (8, channels), and `past` a ring of their output, a power of two long.
@@ -66,7 +68,11 @@ def accumulate(s: Record, samples: Samples, filters: Samples, z: Samples, past: 
     high = (filters[3, 0], filters[3, 1], filters[3, 2])
     mask = len(past) - 1
     for i in range(samples.shape[0]):
-        now, ago_50, ago_60 = s.samples & mask, (s.samples - s.period_50) & mask, (s.samples - s.period_60) & mask
+        now, ago_50, ago_60 = (
+            s.samples & mask,
+            (s.samples - s.period_50) & mask,
+            (s.samples - s.period_60) & mask,
+        )
         s.samples += 1
         # Few rows to a loop: the compiler uses vectors only if it can check cheaply that they do not overlap.
         for c in range(samples.shape[1]):

@@ -2,7 +2,8 @@
 
 import math
 
-from dsp.burst_onset import HUM_ECHO, TWITCH, note_twitch
+from dsp.burst_onset import TWITCH, note_twitch
+from dsp.burst_rest import scatter
 from dsp.burst_state import Record, compiled
 
 PAUSE = 0.1
@@ -12,9 +13,14 @@ LONGEST_PAUSE = 0.35
 PROOF = 10.0
 """The evidence needed for a fall, in nats."""
 
+HUM_SHARE = 0.7
+"""A stretch with this mean correlation across one mains period is all hum."""
 STEADY = 8.0
 """Seconds of a steady level that looks like noise, after which it is taken for noise."""
+NOISE_SCATTER = 2.2
+"""Noise scatters less than this. Most real EMG scatters more."""
 SAME_TILT = 0.3
+"""Spectra whose tilts are closer than this count as one."""
 LARGEST_STEP = 20.0
 """The ratio by which the noise is believed to rise, when only its whiteness says that it is noise."""
 
@@ -37,9 +43,13 @@ def falls(s: Record, ch: Record, power: float, limit: float, rest: float, memory
     fall = ch.fall
     fall.recent = (fall.recent + min(power, limit)) / 2 if fall.quiet else power
     if power > limit:
+        ch.plateau.hum += s.frame * min(ch.now.echo / (ch.now.lower + ch.now.upper), 1.0)
         fall.frames += 1
         weight = max(1 / fall.frames, s.frame / memory)
         fall.level += weight * (math.log(power) - fall.level)
+        if fall.frames <= 4:
+            fall.early = max(fall.early, power)
+        fall.top = max(fall.top, fall.level) if fall.frames > 10 else fall.level
         fall.tilt += weight * (math.log(ch.now.upper / ch.now.lower) - fall.tilt)
     if fall.quiet == 0:
         fall.since = s.ticks - 2 * s.frame_size
@@ -54,14 +64,17 @@ def falls(s: Record, ch: Record, power: float, limit: float, rest: float, memory
 
 
 @compiled
-def note_burst(ch: Record, lasted: float) -> None:
+def note_burst(s: Record, ch: Record, lasted: float) -> None:
     """Learn from activity that has ended what this channel's contractions, or its twitches, are like."""
-    if lasted < TWITCH or ch.plateau.hum > HUM_ECHO * lasted:
+    if lasted < TWITCH or ch.plateau.hum > HUM_SHARE * (ch.fall.frames - 1) * s.frame:
         note_twitch(ch, lasted)
         return
     ch.twitches *= 0.8
+    if ch.fall.early < math.exp(ch.fall.top) / 4:
+        # A muscle that is tensed slowly also stirs between contractions, and a wait costs it little.
+        note_twitch(ch, TWITCH / 2)
     weight = 0.5 if ch.typical else 1.0
-    ch.typical += weight * (math.exp(ch.fall.level) - ch.typical)
+    ch.typical += weight * (math.exp(ch.fall.top) - ch.typical)
     ch.typical_tilt += weight * (ch.fall.tilt - ch.typical_tilt)
 
 
@@ -70,13 +83,14 @@ def follow_plateau(s: Record, ch: Record) -> None:
     """Add the newest frame to the steady stretch, or begin another if the power has moved."""
     plateau, now = ch.plateau, ch.now
     power, mean = now.lower + now.upper, plateau.lower + plateau.upper
-    plateau.hum += s.frame * min(now.echo / power, 1.0)
+    change = power / plateau.slow if plateau.frames else 1.0
     plateau.slow += (power - plateau.slow) * s.frame / 0.2
     if plateau.frames and not mean / 2 < plateau.slow < mean * 2:
         plateau.frames = 0
     if plateau.frames == 0:
         plateau.start, plateau.slow = s.index - s.frame_size * s.tick_size, power
     plateau.frames += 1
+    plateau.scatter += (scatter(s, change) - plateau.scatter) / plateau.frames
     plateau.lower += (now.lower - plateau.lower) / plateau.frames
     plateau.upper += (now.upper - plateau.upper) / plateau.frames
 
@@ -86,7 +100,7 @@ def is_noise(s: Record, ch: Record) -> bool:
     """Whether the steady stretch is a higher noise floor. A hold is as steady, so the spectrum decides."""
     plateau, rest = ch.plateau, ch.rest
     lasted = plateau.frames * s.frame
-    if lasted < STEADY / 4:
+    if lasted < STEADY / 4 or plateau.scatter > NOISE_SCATTER:
         return False
     power, tilt = plateau.lower + plateau.upper, math.log(plateau.upper / plateau.lower)
     white = tilt > s.white - SAME_TILT
@@ -96,5 +110,5 @@ def is_noise(s: Record, ch: Record) -> bool:
         return white and small and lasted >= STEADY
     # Fatigue lowers the tilt, so only a higher one shows that this is not the muscle.
     if white and tilt > ch.typical_tilt + 2 * SAME_TILT:
-        return True
+        return small or power < ch.typical
     return as_rest and small and power < ch.typical / 10 and lasted >= STEADY

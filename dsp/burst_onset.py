@@ -8,7 +8,7 @@ CROSSING = math.log(4) / 0.75
 """The ratio at which rest and four times its power are equally likely. Stronger bursts only score faster."""
 PROOF = 13.0
 """The evidence needed, in nats."""
-LOUDEST = 9.0
+LOUDEST = 20.0
 """A tick's ratio counts up to this, so that one spike proves nothing."""
 
 MIN_WAIT = 0.011
@@ -19,11 +19,10 @@ LULL = 0.05
 """A pause this long makes what follows a new rise."""
 
 UPPER_SHARE = 0.015
-"""EMG has more than this share of its power in the upper band. Heartbeats and movement have less."""
 BANDS_SHARE = 0.2
-"""Activity with less than this share in the two bands may be a heartbeat, and is treated as faint."""
-HUM_ECHO = 0.6
-"""Hum correlates more than this with itself one mains period earlier."""
+"""EMG has more than these shares of its power in the upper band and in both. Heartbeats have less."""
+HUM_ECHO = 0.9
+"""Hum correlates more than this with itself one mains period earlier. Rhythmic EMG comes close."""
 
 
 @compiled
@@ -34,8 +33,8 @@ def note_twitch(ch: Record, lasted: float) -> None:
 
 
 @compiled
-def rises(s: Record, ch: Record, lower: float, upper: float, total: float, echo_50: float, echo_60: float) -> bool:
-    """Take in one tick's sums. True once a contraction has begun."""
+def weigh(s: Record, ch: Record, lower: float, upper: float) -> bool:
+    """Add one tick's powers to the evidence. True while there is some."""
     rise = ch.rise
     ratio = lower * rise.per_lower + upper * rise.per_upper
     evidence = rise.evidence + rise.gain * (min(ratio, LOUDEST) - CROSSING)
@@ -51,27 +50,45 @@ def rises(s: Record, ch: Record, lower: float, upper: float, total: float, echo_
     rise.evidence = min(evidence, 1.25 * PROOF)
     rise.recent += s.quick * (ratio - rise.recent)
     rise.crest = max(rise.crest, rise.recent)
-    weight = s.quick / 4
-    rise.power += weight * (lower + upper - rise.power)
-    rise.upper += weight * (upper - ch.rest.upper - rise.upper)
-    rise.total += weight * (total - ch.rest.total - rise.total)
+    return True
+
+
+@compiled
+def follow_spectrum(
+    s: Record, ch: Record, lower: float, upper: float, total: float, echo_50: float, echo_60: float
+) -> None:
+    """Keep short means of what the rise has added to rest."""
+    rise, rest, weight = ch.rise, ch.rest, s.quick / 4
+    rise.power += weight * (lower + upper - rest.lower - rest.upper - rise.power)
+    rise.upper += weight * (upper - rest.upper - rise.upper)
+    rise.total += weight * (total - rest.total - rise.total)
     rise.echo_50 += weight * (echo_50 - rise.echo_50)
     rise.echo_60 += weight * (echo_60 - rise.echo_60)
 
+
+@compiled
+def is_contraction(s: Record, ch: Record) -> bool:
+    """Count this tick's time if it looks like muscle. True once the rise is proven and has lasted."""
+    rise = ch.rise
+    # Hum that has just come or gone stays less regular while the mains filter catches up.
+    regular = HUM_ECHO if rise.hum < 0.02 else HUM_ECHO * 2 / 3
+    hum = max(rise.echo_50, rise.echo_60) > regular * rise.power + ch.rest.lower + ch.rest.upper
+    if hum:
+        rise.held = rise.strong = 0.0
+        rise.hum = min(rise.hum + s.tick, 0.05)
     # Filters ring after a spike, so activity is judged against its own crest as well as against rest.
-    if rise.recent < max(1.3, rise.crest / 8):
+    if hum or rise.recent < max(1.3, rise.crest / 8) or rise.upper < UPPER_SHARE / 3 * rise.total:
         rise.lull += s.tick
         return False
-    if rise.upper < UPPER_SHARE * rise.total or max(rise.echo_50, rise.echo_60) > HUM_ECHO * rise.power:
-        rise.lull += s.tick
-        return False
+    # A dip of a few milliseconds is part of any noisy signal.
+    step = s.tick + min(rise.lull, 0.006) if rise.held else s.tick
     rise.lull = 0.0
-    rise.held += s.tick
-    if rise.recent > rise.faint and rise.power - ch.rest.lower - ch.rest.upper > BANDS_SHARE * rise.total:
-        rise.strong += s.tick
-    if evidence < PROOF:
+    rise.held += step
+    if rise.recent > rise.faint and min(rise.upper / UPPER_SHARE, rise.power / BANDS_SHARE) > rise.total:
+        rise.strong += step
+    if rise.evidence < PROOF or rise.recent < rise.crest / 3:
         return False
-    lasted = min(rise.held, rise.strong + MIN_WAIT / 3)
+    lasted = min(rise.held, 1.5 * rise.strong)
     rise.tempted |= lasted >= MIN_WAIT
     return lasted >= rise.wait or rise.held >= rise.faint_wait
 

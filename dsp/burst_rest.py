@@ -2,7 +2,7 @@
 
 import math
 
-from dsp.burst_onset import CROSSING, MIN_WAIT, TWITCH
+from dsp.burst_onset import CROSSING, MIN_WAIT
 from dsp.burst_state import Record, compiled
 
 DELAY = 5
@@ -20,15 +20,21 @@ SILENT = 1e-8
 
 
 @compiled
+def scatter(s: Record, change: float) -> float:
+    """One frame's part in the scatter, given its power over the recent mean."""
+    return min(change - 1, 3.0) ** 2 * s.freedom * s.frame / 2
+
+
+@compiled
 def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> None:
-    """Take one frame's powers as rest."""
+    """Take one frame's powers as rest. The first few frames start it afresh."""
     if rest.frames <= DELAY:
         rest.frames += 1
         keep = 1 - 1 / rest.frames
         rest.lower = keep * rest.lower + lower / rest.frames
         rest.upper = keep * rest.upper + upper / rest.frames
         rest.total = keep * rest.total + total / rest.frames
-        rest.slow, rest.scatter = 1.0, 2 / (s.freedom * s.frame)
+        rest.slow, rest.scatter = 1.0, 1.0
         rest.resume = s.frames + DELAY + 1
         return
     ratio = (lower / rest.lower + upper / rest.upper) / 2
@@ -37,7 +43,7 @@ def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> 
     rest.frames += 1
     weight = max(1 / rest.frames, s.frame / MEMORY)
     clipped = min(ratio, 4 + 8 / (s.freedom * s.frame))
-    rest.scatter += weight * (min(clipped / rest.slow - 1, 3.0) ** 2 - rest.scatter)
+    rest.scatter += weight * (scatter(s, clipped / rest.slow) - rest.scatter)
     rest.slow += (max(clipped, 0.01) - rest.slow) * s.frame / 0.15
     # A level well below rest cannot be a contraction, so it is believed sooner than one above.
     if rest.slow < 0.4:
@@ -51,7 +57,8 @@ def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> 
 def start_tail(s: Record, ch: Record, limit: float) -> None:
     """A burst has ended by falling below the power `limit`. The muscle may not have relaxed fully."""
     rest = ch.rest
-    rest.guard, rest.tail, rest.tail_age = limit / CROSSING, ch.fall.recent, 0.0
+    rest.guard, rest.tail = limit / CROSSING, ch.fall.recent
+    rest.tail_age = 0.0
     rest.tail_cap = 1.5 * limit / CROSSING
     rest.resume = s.frames + DELAY + 1
 
@@ -63,14 +70,17 @@ def follow_tail(s: Record, ch: Record, power: float) -> None:
     ch.twitches *= 1 - s.frame / 60
     if ch.twitches < 0.4:
         ch.twitch = 0.0
+    ch.rise.hum *= 1 - s.frame / 0.5
     ch.typical *= 1 - s.frame / 60
     rest.guard *= 1 - s.frame / (0.4 if rest.tail else 0.05)
     rest.ceiling *= 1 - s.frame / MEMORY
     if rest.tail:
         rest.tail_age += s.frame
-        rest.tail += (min(power, 4 * rest.tail) - rest.tail) * s.frame / min(rest.tail_age / 2 + 2 * s.frame, 0.4)
+        rest.tail += (
+            (min(power, 4 * rest.tail) - rest.tail) * s.frame / min(rest.tail_age / 2 + 2 * s.frame, 0.4)
+        )
         rest.tail = min(rest.tail, rest.tail_cap)
-        if rest.tail < max(1.7 * (rest.lower + rest.upper), ch.typical * NEGLIGIBLE / 10):
+        if rest.tail < max(1.7 * (rest.lower + rest.upper), ch.typical * NEGLIGIBLE):
             rest.tail = 0.0
         elif rest.tail_age > 0.15:
             rest.ceiling = max(rest.ceiling, min(2 * rest.tail, ch.typical * FAINT / CROSSING))
@@ -82,12 +92,15 @@ def aim(s: Record, ch: Record) -> None:
     rest, rise = ch.rest, ch.rise
     power = rest.lower + rest.upper
     # Narrow-band or spiky noise has fewer independent values than the bands allow, and proves less.
-    freedom = min(s.freedom, 2.2 / (rest.scatter * s.frame))
+    freedom = s.freedom / max(rest.scatter / 1.1, 1.0)
     doubt = math.sqrt(2 / (freedom * s.frame * max(rest.frames, 1)))
-    base = max(power * (1 + doubt), min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
+    # Very spiky rest is muscle tone, which waxes and wanes by itself.
+    tone = min(max(rest.scatter / 3, 1.0), 1.8)
+    base = max(power * (1 + doubt) * tone, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
     base = max(base, ch.typical * NEGLIGIBLE)
     rise.per_lower, rise.per_upper = 0.5 * power / (base * rest.lower), 0.5 * power / (base * rest.upper)
-    rise.gain = 0.375 * freedom * s.tick if rest.frames > DELAY and not s.threshold else 0.0
+    # The log-likelihood ratio for four times the power is (1 - 1/4) / 2 per unit of ratio and freedom.
+    rise.gain = 0.375 * freedom * s.tick if rest.frames > DELAY else 0.0
     rise.faint = ch.typical * FAINT / base
     rise.faint_wait = 0.5 if rest.tail or rest.ceiling > power else 0.25
-    rise.wait = max(ch.twitch, MIN_WAIT if ch.typical else FIRST_WAIT, TWITCH if rest.tail else 0.0)
+    rise.wait = max(ch.twitch, MIN_WAIT if ch.typical else FIRST_WAIT, FIRST_WAIT if rest.tail else 0.0)

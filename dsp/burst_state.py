@@ -2,9 +2,12 @@
 
 Samples are summed into *ticks* of about 2 ms, at which onsets are decided, and ticks into *frames* of
 about 20 ms, at which all else is. A *power* is a sum of squares per tick, a *ratio* is a power over that
-of rest, and a *tilt* is the logarithm of the upper band's power over the lower's. Times are seconds.
+of rest, and a *tilt* is the logarithm of the upper band's power over the lower's. *Scatter* is the variance
+of the frames' power about its recent mean, over that of white Gaussian noise. Times are seconds.
 """
 
+import zlib
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,8 +16,9 @@ import numpy as np
 Record = Any
 """One element of a structured array. Numba passes it by reference, with its fields as attributes."""
 
-compiled: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-"""For the parts of the kernel, which Python never calls."""
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(**_OPTIONS)
+"""For the parts of the kernel, which Python never calls. Leaving out their wrappers saves compile time."""
 
 LOWER, UPPER, TOTAL, ECHO_50, ECHO_60, RECTIFIED = range(6)
 """The rows of sums: power in each band and in the whole input, the product of the two bands' signal with
@@ -28,6 +32,8 @@ TICKS = 256
 """Ticks remembered, which bounds how far a change is dated back."""
 FRAMES = 8
 """Frames remembered."""
+ENVELOPE = 6
+"""Frames in the mean rectified value, which then is as smooth as the default envelope."""
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -35,7 +41,12 @@ def _record(**fields: Any) -> np.dtype[np.void]:
     return np.dtype([(name, kinds.get(kind, kind)) for name, kind in fields.items()], align=True)
 
 
+# Numba's cache watches a kernel's own file and argument types, but not the functions that it calls.
+# A field named after their checksum makes a change to any of them a change of type.
+_CHECKSUM = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("burst_*.py")))))
+
 SHARED = _record(
+    **{f"code_{_CHECKSUM}": int},
     rate=float,
     tick=float,
     frame=float,
@@ -56,8 +67,8 @@ SHARED = _record(
     events=int,  # waiting to be collected
 )
 
-FRAME = _record(lower=float, upper=float, total=float, echo=float)
-"""The powers of one frame."""
+FRAME = _record(lower=float, upper=float, echo=float, envelope=float)
+"""The powers of the newest frame, and the mean rectified value up to it."""
 
 RISE = _record(
     per_lower=float,  # weights that turn the bands' powers into a ratio
@@ -70,14 +81,15 @@ RISE = _record(
     since=int,  # the tick at which the evidence left 0
     recent=float,  # the ratio over the last few milliseconds, and its highest value
     crest=float,
-    held=float,  # time spent active, and of that the time above `faint`
+    held=float,  # time spent active, and of that the time clearly muscle and above `faint`
     strong=float,
     lull=float,  # time since last active
-    power=float,  # means over the last 15 ms
+    power=float,  # means over the last 15 ms, less rest
     upper=float,
     total=float,
     echo_50=float,
     echo_60=float,
+    hum=float,  # fading time for which rises have been hum
     tempted=bool,  # only `wait` has kept this from being a burst
 )
 """The search for an onset."""
@@ -89,7 +101,7 @@ REST = _record(
     frames=int,  # learnt from
     resume=int,  # the frame at which learning goes on
     slow=float,  # the ratio over the last 150 ms
-    scatter=float,  # the variance of a frame's ratio about `slow`
+    scatter=float,
     tail=float,  # the power since the last burst, until it is back at rest
     tail_age=float,
     tail_cap=float,  # above this it is a new contraction, not a tail
@@ -100,6 +112,8 @@ REST = _record(
 
 FALL = _record(
     level=float,  # the mean logarithm of the activity's power
+    top=float,  # the highest that it has been
+    early=float,  # the highest power in its first frames
     tilt=float,
     frames=int,  # in those means
     recent=float,  # the power over the last two frames or so
@@ -109,10 +123,11 @@ FALL = _record(
 )
 """The search for an offset."""
 
-PLATEAU = _record(start=int, frames=int, lower=float, upper=float, slow=float, hum=float)
+PLATEAU = _record(start=int, frames=int, lower=float, upper=float, slow=float, scatter=float, hum=float)
 """The latest stretch of steady power: its first index, its length, and means over it."""
 
 CHANNEL = _record(
+    number=int,
     on=bool,  # active now
     missing=int,  # invalid ticks in this frame
     rise=RISE,
