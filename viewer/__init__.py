@@ -1,1 +1,5 @@
-"""The live window. Everything that it shows, it gets as any subscriber would."""
+"""The live viewer: a window in its own process, and a subscriber like any other."""
+
+from typing import Literal
+
+View = Literal["signals", "raw", "rectified", "movement", "spectrum", "clock", "feedback"]

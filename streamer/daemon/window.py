@@ -14,22 +14,26 @@ def can_show_window() -> bool:
     return display and all(map(find_spec, ("pyqtgraph", "PySide6")))
 
 
-def viewer_command(address: Address, keys: str | None, *arguments: str) -> list[str]:
-    """`-P` keeps a `viewer.py` in the user's folder from standing in for ours."""
-    command = [sys.executable, "-P", "-m", "viewer", "--bus", str(address.local()), *arguments]
-    return command + (["--keys", keys] if keys else [])
-
-
 class Window:
-    """A viewer that ends with the daemon, however that ends: it watches a pipe that the daemon holds."""
+    """A viewer that ends with its parent, however that ends: it watches a pipe that the parent holds."""
 
-    def __init__(self, address: Address, keys: str | None) -> None:
-        self._process = subprocess.Popen(viewer_command(address, keys, "--child"), stdin=subprocess.PIPE)
+    def __init__(self, address: Address, keys: str | None, *arguments: str) -> None:
+        # -P keeps a viewer.py in the user's folder from standing in for ours.
+        command = [sys.executable, "-P", "-m", "viewer", "--child", f"--bus={address.local()}", *arguments]
+        self._process = subprocess.Popen(
+            command + ([f"--keys={keys}"] if keys else []), stdin=subprocess.PIPE
+        )
+
+    @property
+    def exit_code(self) -> int | None:
+        """None while it runs. Death by a signal is given as shells give it."""
+        code = self._process.poll()
+        return 128 - code if code is not None and code < 0 else code
 
     @property
     def closed_by_user(self) -> bool:
         """Whether it has ended without an error."""
-        return self._process.poll() == 0
+        return self.exit_code == 0
 
     def close(self) -> None:
         """Let it save its layout and end."""

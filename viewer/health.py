@@ -1,0 +1,197 @@
+"""The panel that is always in view: the recording, each stream's health, and what has happened."""
+
+import math
+import time
+from collections.abc import Sequence
+from pathlib import PureWindowsPath
+
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
+
+from viewer.controls import Controls
+from viewer.messages import Quality
+from viewer.session import Stream
+from viewer.theme import Theme, font, mix
+from viewer.units import duration, size, timestamp
+from viewer.verdict import RECENT, SIGNS, channel_faults, state_level
+from viewer.widgets import CENTRE, RIGHT, STRETCH, column, frame, label, row, tint, write
+
+_NAMED = 12
+"""Up to this many channels each get their name; more get a cell of a grid."""
+_LINE = 18
+_EVENTS = 5
+_TIMING = {"file": "its file", "arrival": "arrival", "reference": "reference", "sync": "sync line"}
+
+
+class StreamCard(QFrame):
+    """One stream's state, rate, loss and clock, and a tile for each of its channels."""
+
+    def __init__(self, controls: Controls, name: str) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self._controls, self._name = controls, name
+        self._tiles = Tiles()
+        self.state, self.remarks = label(style="strong"), label(wrap=True)
+        self.values = {title: label() for title in ("Rate", "Lost", "Time", "Clock")}
+        self._rows = {
+            title: frame(row(label(title, "muted"), STRETCH, value), "")
+            for title, value in self.values.items()
+        }
+        heading = row(label(name, "strong", wrap=True), self.state)
+        heading.setStretch(0, 1)
+        self.setLayout(
+            column(heading, *self._rows.values(), self._tiles, self.remarks, margins=(10, 8), spacing=3)
+        )
+
+    def refresh(self) -> None:
+        """Show the newest status."""
+        session, theme = self._controls.session, self._controls.theme
+        stream = session.streams[self._name]
+        status = stream.status
+        state = status.state if session.connected or status.state == "ended" else "unknown"
+        self.state.setText(f"{SIGNS[state_level(state)]} {state}")
+        tint(self.state, theme.level(state_level(state)))
+        for title, (text, troubled) in _values(stream).items():
+            self._rows[title].setVisible(bool(text))
+            self.values[title].setText(f"{SIGNS['warning']} {text}" if troubled else text)
+            tint(self.values[title], theme.warning if troubled else theme.text)
+        self._tiles.set(status.channels, theme, state == "running")
+        remarks = [status.reason, *(channel_faults(stream) if len(status.channels) > _NAMED else ())]
+        self.remarks.setText("\n".join(filter(None, remarks)))
+        self.remarks.setVisible(any(remarks))
+        tint(self.remarks, theme.warning)
+
+
+def _values(stream: Stream) -> dict[str, tuple[str, bool]]:
+    """Each line's text, and whether it tells of trouble."""
+    status, clock = stream.status, stream.clock
+    share = (
+        f" ({100 * status.lost / (status.lost + status.samples):.2g} %)"
+        if status.lost > 0 <= status.samples
+        else ""
+    )
+    timing = _TIMING.get(status.timing or "", status.timing or "")
+    drift = f", {clock.drift_ppm:+.1f} ppm".replace("-", "−") if clock and clock.drift_ppm is not None else ""
+    return {
+        "Rate": (f"{status.rate:.2f} Hz" if status.rate else "–", False),
+        "Lost": (f"{status.lost:,}{share}", time.monotonic() - stream.lost_at < RECENT),
+        "Time": (timing + (f" ± {duration(status.uncertainty)}" if status.uncertainty else ""), False),
+        "Clock": (clock.state + drift, clock.state != "locked") if clock else ("", False),
+    }
+
+
+class Tiles(QWidget):
+    """A tile per channel. One with a fault is filled, and bears the fault's name or its first letter."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: tuple[list[tuple[str, list[str]]], Theme, bool, int] | None = None
+
+    def set(self, channels: Sequence[Quality], theme: Theme, running: bool) -> None:
+        """A stream that is not `running` gets no ticks, since nothing is known of its channels."""
+        shown = ([(channel.name, channel.faults) for channel in channels], theme, running, self.width())
+        if shown != self._shown:
+            self._shown = shown
+            across, height = self._shape(len(channels))
+            self.setFixedHeight(math.ceil(len(channels) / across) * height + 4)
+            self.update()
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        if self._shown is None:
+            return
+        channels, theme, running, _width = self._shown
+        across, height = self._shape(len(channels))
+        width, named = (self.width() + 2) / across, len(channels) <= _NAMED
+        with QPainter(self) as painter:
+            painter.setFont(font(10, bold=not named))
+            for place, (name, faults) in enumerate(channels):
+                box = QRectF(place % across * width, 4 + place // across * height, width - 2, height - 2)
+                clean = mix(theme.panel, theme.good if running else theme.muted, 0.13 if named else 0.3)
+                painter.fillRect(box, QColor(theme.warning) if faults else clean)
+                if named:
+                    box = box.adjusted(5, 0, -5, 0)
+                    note = " ".join(faults).replace("clipping", "clip") or ("✓" if running else "")
+                    write(painter, box, note, theme.plot if faults else theme.good, RIGHT)
+                    box.setWidth(box.width() - painter.fontMetrics().horizontalAdvance(note) - 3)
+                    write(painter, box, name, theme.plot if faults else theme.text)
+                elif faults:
+                    write(painter, box, faults[0][0].upper(), theme.plot, CENTRE)
+
+    def _shape(self, count: int) -> tuple[int, int]:
+        """Tiles in a row, and a row's height."""
+        return (2, _LINE + 2) if count <= _NAMED else (16, 14)
+
+
+class Events(QWidget):
+    """The newest events and markers, so that a trouble which has passed can still be seen."""
+
+    def __init__(self, controls: Controls) -> None:
+        super().__init__()
+        self._controls = controls
+        self.setFixedHeight(_EVENTS * _LINE)
+
+    def paintEvent(self, _: QPaintEvent) -> None:
+        theme, notes = self._controls.theme, list(self._controls.session.log)[: -_EVENTS - 1 : -1]
+        with QPainter(self) as painter:
+            painter.setFont(font(11))
+            if not notes:
+                write(painter, QRectF(0, 0, self.width(), _LINE), "None yet", theme.muted)
+            indent = 8 + max(
+                (painter.fontMetrics().horizontalAdvance(timestamp(n.time)) for n in notes), default=0
+            )
+            for place, note in enumerate(notes):
+                write(painter, QRectF(0, place * _LINE, indent, _LINE), timestamp(note.time), theme.muted)
+                write(
+                    painter,
+                    QRectF(indent, place * _LINE, self.width() - indent, _LINE),
+                    note.text,
+                    theme.text,
+                )
+
+
+class HealthPanel(QWidget):
+    """The streams scroll if they are many; the banner still names every trouble."""
+
+    def __init__(self, controls: Controls) -> None:
+        super().__init__()
+        self._controls = controls
+        self.cards: dict[str, StreamCard] = {}
+        self.recording, self.written, self._path = (
+            label(style="strong"),
+            label(style="strong"),
+            label(style="muted", wrap=True),
+        )
+        self._list, self._events = column(STRETCH, spacing=8), Events(controls)
+        area = QScrollArea()
+        area.setWidget(frame(self._list, "cards"))
+        area.setWidgetResizable(True)
+        area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        recorder = frame(
+            column(row(self.recording, STRETCH, self.written), self._path, margins=(10, 8), spacing=2)
+        )
+        events = frame(column(label("EVENTS", "heading"), self._events, margins=(10, 8), spacing=2))
+        self.setLayout(column(recorder, area, events, spacing=8))
+        self.setMinimumWidth(244)
+
+    def refresh(self) -> None:
+        """Show the newest statuses."""
+        session, theme = self._controls.session, self._controls.theme
+        if list(self.cards) != list(session.streams):
+            for card in self.cards.values():
+                card.hide()
+                card.deleteLater()
+            self.cards = {name: StreamCard(self._controls, name) for name in session.streams}
+            for place, card in enumerate(self.cards.values()):
+                self._list.insertWidget(place, card)
+        for card in self.cards.values():
+            card.refresh()
+        recording = session.recording
+        self.recording.setText("● Recording" if recording else "○ Not recording")
+        tint(self.recording, theme.alarm if recording else theme.muted)
+        self.written.setText(size(recording.bytes) if recording else "")
+        # The daemon may run on either kind of system, and this class splits at both kinds of slash.
+        self._path.setText(PureWindowsPath(recording.path).name if recording else "")
+        self._path.setVisible(recording is not None)
+        self._events.update()

@@ -1,0 +1,79 @@
+"""Starting Qt, or saying what is missing where Qt itself would abort."""
+
+import ctypes
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streamer import UserError
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+_PACKAGES = (
+    "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
+    "libxcb-keysyms1 libxcb-shape0 libxcb-randr0 libxcb-xkb1 fonts-dejavu-core"
+)
+_WITHOUT_DISPLAY = (
+    "Run it on a desktop or through `ssh -X`; or install Xvfb (sudo apt install xvfb) and use xvfb-run. "
+    "For --screenshot, QT_QPA_PLATFORM=offscreen will do. `myostream status` needs no display."
+)
+
+
+def start_qt() -> "QApplication":
+    """The application, once Qt, its libraries and a display are known to be there."""
+    try:
+        from PySide6.QtCore import qInstallMessageHandler
+        from PySide6.QtWidgets import QApplication
+
+        # pyqtgraph would take another binding of Qt if the environment named one.
+        os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
+        import_module("pyqtgraph")
+    except ModuleNotFoundError as error:
+        raise UserError(
+            f'The viewer needs {error.name}. Install it: pip install "myostream[viewer]"'
+        ) from None
+    except ImportError as error:
+        raise UserError(_missing_library(error)) from None
+    displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
+        raise UserError(f"There is no display for the viewer. {_WITHOUT_DISPLAY}")
+    qInstallMessageHandler(_explain_fatal)
+    application = QApplication(["myostream"])
+    qInstallMessageHandler(None)
+    application.setStyle("Fusion")
+    return application
+
+
+def _explain_fatal(kind: Any, _context: Any, _text: str) -> None:
+    """Qt aborts as soon as this returns from a fatal message, so the process has to end here."""
+    if kind.name == "QtFatalMsg":
+        print(f"myostream: {_why_no_platform()}", file=sys.stderr, flush=True)
+        os._exit(2)
+
+
+def _why_no_platform() -> str:
+    """Qt blames libxcb-cursor for any failure. The system's loader knows what is really missing."""
+    from PySide6.QtCore import QLibraryInfo
+
+    platform = os.environ.get("QT_QPA_PLATFORM") or "xcb"
+    plugins = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath)) / "platforms"
+    if sys.platform != "linux" or not platform.startswith(("xcb", "wayland")):
+        return (
+            "Qt cannot start its platform plugin. Unset QT_QPA_PLATFORM and QT_PLUGIN_PATH, "
+            "or install Qt again: pip install --force-reinstall PySide6-Essentials"
+        )
+    try:
+        ctypes.CDLL(str(plugins / "libqxcb.so"))
+    except OSError as error:
+        return _missing_library(error)
+    display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY", "")
+    return f"The display {display!r} cannot be opened. {_WITHOUT_DISPLAY}"
+
+
+def _missing_library(error: Exception) -> str:
+    linux = f"On Debian or Ubuntu: sudo apt install {_PACKAGES}"
+    other = "Install Qt again: pip install --force-reinstall PySide6-Essentials"
+    return f"Qt cannot load a system library ({error}). {linux if sys.platform == 'linux' else other}"

@@ -1,0 +1,117 @@
+"""Colours and type. The hues are Okabe and Ito's, which stay apart in every common colour blindness."""
+
+from dataclasses import asdict, dataclass
+
+from PySide6.QtGui import QColor, QFont
+
+from viewer.verdict import Level
+
+
+@dataclass(frozen=True)
+class Theme:
+    """Colours by their job."""
+
+    window: str
+    panel: str
+    plot: str
+    line: str
+    text: str
+    muted: str
+    raw: str
+    emg: str
+    envelope: str
+    force: str
+    movement: str
+    good: str
+    warning: str
+    alarm: str
+
+    def level(self, level: Level) -> str:
+        """The colour of a verdict or a state."""
+        return self.muted if level == "idle" else getattr(self, level)
+
+    def series(self, place: int) -> str:
+        """A colour for each of several curves."""
+        return (self.emg, self.envelope, self.force, self.movement, self.text)[place % 5]
+
+    def style_sheet(self) -> str:
+        """For Qt's own widgets."""
+        return _STYLE.format(**asdict(self), pressed=mix(self.panel, self.emg, 0.22).name())
+
+
+DARK = Theme(
+    **{"window": "#0d1117", "panel": "#161c25", "plot": "#10151c", "line": "#2a3341"},
+    **{"text": "#e6ebf2", "muted": "#94a0b2", "raw": "#788496", "emg": "#56b4e9", "envelope": "#ffb52e"},
+    **{
+        "force": "#1fc59a",
+        "movement": "#dd92bc",
+        "good": "#1fc59a",
+        "warning": "#f0e442",
+        "alarm": "#ff7a3d",
+    },
+)
+LIGHT = Theme(
+    **{"window": "#e9edf2", "panel": "#f8fafc", "plot": "#ffffff", "line": "#ccd4de"},
+    **{"text": "#17202b", "muted": "#566273", "raw": "#a3adbb", "emg": "#0072b2", "envelope": "#d98a00"},
+    **{
+        "force": "#008561",
+        "movement": "#b25589",
+        "good": "#007a59",
+        "warning": "#8a6500",
+        "alarm": "#c24400",
+    },
+)
+
+_STYLE = """
+QWidget {{ color: {text}; font-size: 12px; }}
+#window, QDialog {{ background: {window}; }}
+#bar {{ background: {panel}; }}
+#card {{ background: {panel}; border: 1px solid {line}; border-radius: 6px; }}
+#toast {{ background: {panel}; border: 1px solid {muted}; border-radius: 6px; padding: 10px 14px;
+    font-weight: 600; }}
+#brand {{ font-size: 15px; font-weight: 600; padding-right: 12px; }}
+#heading {{ color: {muted}; font-size: 10px; font-weight: 600; letter-spacing: 1px; }}
+#muted {{ color: {muted}; }}
+#strong {{ font-weight: 600; }}
+#figure {{ font-size: 19px; font-weight: 600; }}
+QPushButton, QComboBox, QLineEdit {{
+    background: {window}; border: 1px solid {line}; border-radius: 4px; padding: 5px 9px; }}
+QPushButton:hover, QLineEdit:focus {{ border-color: {emg}; }}
+QPushButton:checked, QPushButton:pressed {{ background: {pressed}; border-color: {emg}; }}
+QPushButton#tab {{ background: none; border: none; border-bottom: 2px solid transparent; border-radius: 0;
+    color: {muted}; padding: 12px 10px; }}
+QPushButton#tab:hover {{ color: {text}; }}
+QPushButton#tab:checked {{ color: {text}; border-color: {emg}; }}
+QComboBox {{ combobox-popup: 0; padding: 3px 9px; }}
+QComboBox::drop-down {{ border: none; width: 0; }}
+QAbstractItemView {{ background: {panel}; border: none; outline: none;
+    selection-background-color: {pressed}; selection-color: {text}; }}
+QListView::item {{ padding: 3px; }}
+QListView::indicator {{ width: 10px; height: 10px; border: 1px solid {muted}; border-radius: 2px; }}
+QListView::indicator:checked {{ background: {emg}; border-color: {emg}; }}
+QScrollArea, QScrollArea > QWidget > QWidget#cards {{ background: {window}; border: none; }}
+QScrollBar {{ background: {window}; border: none; }}
+QScrollBar:horizontal {{ height: 10px; border-radius: 5px; }}
+QScrollBar:vertical {{ width: 10px; }}
+QScrollBar::handle {{ background: {raw}; border-radius: 4px; margin: 1px;
+    min-width: 24px; min-height: 24px; }}
+QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+QScrollBar::add-page, QScrollBar::sub-page, QSplitter::handle {{ background: none; }}
+QToolTip {{ background: {panel}; color: {text}; border: 1px solid {line}; padding: 4px; }}
+"""
+
+
+def mix(under: str, over: str, share: float) -> QColor:
+    """One colour with a share of another."""
+    a, b = QColor(under), QColor(over)
+    pairs = ((a.red(), b.red()), (a.green(), b.green()), (a.blue(), b.blue()))
+    red, green, blue = (round(one + (other - one) * share) for one, other in pairs)
+    return QColor(red, green, blue)
+
+
+def font(pixels: int, bold: bool = False) -> QFont:
+    """The system's typeface at a size."""
+    result = QFont()
+    result.setPixelSize(max(1, pixels))
+    result.setBold(bold)
+    return result
