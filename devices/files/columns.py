@@ -173,7 +173,8 @@ def _time_columns(table: Table, present: dict[int, Channel], wanted: str | int |
     ]
     if found := {column: cadence for column in named if (cadence := cadence_of(column))}:
         return found
-    for column in dict.fromkeys([*[*present][:2], [*present][-1]]):
+    dated = [column for column in present if _epoch_unit(table.head[:100, column])]
+    for column in dict.fromkeys([*[*present][:2], *dated[:2], [*present][-1]]):
         channel, values = present[column], table.head[:, column]
         counter = Counter.of(values)
         if channel.role or channel.unit or is_counter(channel.name) or (counter and counter.step == 1):
@@ -208,9 +209,13 @@ def _chosen(table: Table, present: dict[int, Channel], wanted: str) -> int:
 def _judged(channel: Channel, values: Column) -> Channel:
     """A channel of unstated kind is "other" if it counts, holds Unix times, or has just two levels."""
     values = values[np.abs(values) < 1e30]
-    if channel.role or len(values) < 2:
+    if len(values) < 2:
         return channel
     rising = np.mean(np.diff(values) >= 0)
+    if rising < 0.7 and is_time(channel.name) and not is_time("", channel.unit):  # "EMG over time"
+        return replace(channel, role="emg" if "emg" in channel.name.lower() else None)
+    if channel.role:
+        return channel
     counts = bool(is_counter(channel.name) and rising > 0.7)
     if len(values) >= 20 and not counts:
         low, high = values.min(), values.max()

@@ -1,6 +1,5 @@
 """MATLAB files up to version 7, which are loaded whole. Version 7.3 is HDF5, and has its own module."""
 
-import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from devices.files.arrays import array_recording
+from devices.files.mat_check import check_mat
 from devices.files.recording import MAX_LOADED, FileRecording, check_count, damaged
 from devices.files.variables import MAX_DEPTH, MAX_VARIABLES, Variables
 from streamer.errors import UserError
@@ -30,16 +30,15 @@ def open_mat(path: Path, source: Source) -> FileRecording:
 
 
 def _variables(path: Path) -> Variables:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     variables: Variables = {}
-    check_count(path, path.stat().st_size, MAX_LOADED, "bytes (save it with -v7.3, which has no limit)")
+    check_count(path, path.stat().st_size, MAX_LOADED, "bytes")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            declared = sum(math.prod(shape) for _, shape, _ in whosmat(path, appendmat=False))
-            check_count(path, declared, MAX_LOADED // 8, "values")
-            loaded = loadmat(path, appendmat=False, squeeze_me=False)
+            check_mat(path)
+            loaded = loadmat(path, appendmat=False)
     except UserError:
         raise
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file

@@ -48,6 +48,7 @@ class FileRecording:
         tracks: Sequence[Track],
         markers: Callable[[], Iterable[Marker]] = tuple,
     ) -> None:
+        tracks = [track for track in tracks if track.channels]
         if not tracks:
             raise no_samples(path)
         check_count(path, len(tracks), MAX_STREAMS, "streams")

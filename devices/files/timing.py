@@ -73,7 +73,8 @@ def fit_cadence(times: Column, index: Indices) -> Cadence | None:
     times, index = times[known], index[known]
     if len(times) < 2:
         return None
-    times = times - times[0]
+    kept = ~_strays(times)
+    times, index = times[kept] - times[0], index[kept]
     steps = np.diff(times) / np.diff(index)
     if np.mean(steps < 0) > 0.4 or not (steps > 0).any():
         return None
@@ -130,6 +131,13 @@ def _floor(values: Column, window: int) -> Column:
     return floor
 
 
+def _strays(times: Column) -> NDArray[np.bool_]:
+    """Single stamps that lie far from both neighbours."""
+    before, after = np.diff(times[:-1]), np.diff(times[1:])
+    reach = 20 * np.maximum(np.abs(before + after), np.median(np.abs(np.diff(times))))
+    return np.r_[False, (before * after < 0) & (np.abs(before) > reach), False]
+
+
 def _even(steps: Column) -> Cadence | None:
     usual = float(np.quantile(steps, 0.4, method="lower"))
     if usual <= 0:
@@ -138,9 +146,13 @@ def _even(steps: Column) -> Cadence | None:
     whole = np.rint(ratio)
     if ((whole < 1) | ((np.abs(ratio - whole) > 0.3) & (whole < 4))).sum() > 1 + len(steps) // 50:
         return None
+    # Rows that were stamped in a tight loop, lump after lump, spend nearly all their time in long steps.
+    long = ratio[whole >= 4]
+    if len(long) >= 5 and np.median(long) * len(long) > 4 * len(steps):
+        return None
     # 700 Hz in whole milliseconds also steps by 1 and 2, but its long steps come like clockwork.
     spacing = np.diff(np.flatnonzero(whole == 2))
-    if len(spacing) >= 4 and np.ptp(np.quantile(spacing, [0.05, 0.95])) <= 1:
+    if len(spacing) >= 4 and np.ptp(np.quantile(spacing, [0.05, 0.95])) <= 2:
         rounding = 10.0 ** round(np.log10(usual))
         if abs(usual / rounding - 1) < 0.01:
             return None
@@ -186,4 +198,6 @@ def _refined(cadence: Cadence, times: Column, index: Indices) -> Cadence | None:
         return None
     scatter = y - period * x
     error = np.ptp(np.quantile(scatter, [0.02, 0.98])) / (period * np.ptp(x))
+    if not cadence.even and np.mean(lost > 0) > 0.1:  # so many gaps would make any line fit
+        error = 1.0
     return Cadence(period, cadence.longest, cadence.wobble, float(error))

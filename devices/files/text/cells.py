@@ -45,7 +45,10 @@ class Dialect:
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             cells = line.split(None if self.separator == " " else self.separator)
-        return [cell.strip(BLANK) for cell in cells]
+        cells = [cell.strip(BLANK) for cell in cells]
+        return (
+            [cell[1:-1] if cell[:1] == cell[-1:] == "'" else cell for cell in cells] if "'" in line else cells
+        )
 
     def number(self, cell: str) -> float | None:
         """The cell's value, NaN if it is empty or marked as missing, and None if it is something else."""

@@ -1,5 +1,6 @@
 """Markers from the words that stand among the numbers."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -34,7 +35,7 @@ def column_markers(
             text for column, text in now.items() if text != last[column] and body.dialect.number(text) is None
         ]
         last.update(now)
-        return new
+        return [text for text in new if not re.fullmatch(r"[\d./-]+", text)]  # a date is no event
 
     if columns:
         yield from row_markers(body, group, group.axis.rate or given or 1.0, notes)

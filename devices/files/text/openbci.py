@@ -11,7 +11,8 @@ from devices.files.columns import time_axis
 from devices.files.recording import Track, no_samples
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.export import Export, Found
-from devices.files.text.plain import header_channels, plain_body, stated_rate
+from devices.files.text.header import header_channels, stated_rate
+from devices.files.text.plain import plain_body
 from devices.files.timing import Counter
 from streamer.streams import Channel, Marker
 

@@ -23,7 +23,9 @@ def read_vicon(export: Export) -> Found:
     tracks, markers = [], []
     for section in export.file.sections(_TITLE):
         block = replace(export, file=section)
-        row = next((at for at, line in enumerate(block.lines[:20]) if re.match(r'(?i)"?Frame\W+Sub', line)), None)
+        row = next(
+            (at for at, line in enumerate(block.lines[:20]) if re.match(r'(?i)"?Frame\W+Sub', line)), None
+        )
         if row is not None:
             tracks += _block(block, row)
         elif block.lines[0].lstrip('"').startswith("Events"):
