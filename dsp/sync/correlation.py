@@ -1,6 +1,7 @@
 """Cross-correlation of two lines' edges: over all lags by FFT, or finely around one."""
 
 import numpy as np
+from numpy.fft import irfft, rfft
 from numpy.typing import NDArray
 
 from dsp.sync.edges import Edges, Times, lower_quartile
@@ -21,8 +22,8 @@ def correlate(probe: Edges, line: Edges, expected: float = 0.0) -> tuple[list[Ma
     cycle = lower_quartile(probe.times[2:] - probe.times[:-2])
     width = max(cycle / 6, probe.blur, line.blur, (length + line_length) / (MOST_BINS - 8))
     size = _fft_size(int((length + line_length) / width) + 6)
-    ours, theirs = np.fft.rfft(_binned(probe, width, size)).conj(), np.fft.rfft(_binned(line, width, size))
-    scores = np.fft.irfft([(ours * theirs).sum(axis=0), (ours[::-1] * theirs).sum(axis=0)], size)
+    ours, theirs = rfft(_binned(probe, width, size)).conj(), rfft(_binned(line, width, size))
+    scores = irfft([(ours * theirs).sum(axis=0), (ours[::-1] * theirs).sum(axis=0)], size)
     # A peak that falls between two bins counts in full.
     scores += np.roll(scores, -1, axis=1)
     inverted, bins = np.divmod(np.flatnonzero(scores > 0.7 * scores.max()), size)
@@ -32,8 +33,7 @@ def correlate(probe: Edges, line: Edges, expected: float = 0.0) -> tuple[list[Ma
     bins = np.where(bins > line_length / width + 2, bins - size, bins)
     offsets = line.times[0] - probe.times[0] + (bins + 0.5) * width
     highest = np.argsort(-heights)[:2]
-    near = np.flatnonzero(heights > 0.8 * heights.max(initial=0.0))
-    near = near[np.argsort(np.abs(offsets[near] - expected))[:2]]
+    near = np.argsort(np.abs(offsets - expected))[:3]
     middle = float(probe.times[0] + length / 2)
     chosen = dict.fromkeys([*highest, *near])
     return [Mapping(middle, middle + float(offsets[i]), 1.0, bool(inverted[i])) for i in chosen], width

@@ -24,6 +24,8 @@ class Edges:
     """Seconds by which sampling and smoothing can misplace one edge."""
     gaps: Times = field(default_factory=lambda: np.empty((0, 2)))
     """(k, 2): the start and end of each span in which an edge would have gone unseen, ascending."""
+    delay: float = 0.0
+    """Seconds by which a low-pass filter may have made the edges late, to judge by their tails."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -35,7 +37,7 @@ class Edges:
         if len(gaps):
             gaps = gaps[gaps[:, 1].searchsorted(start) : gaps[:, 0].searchsorted(end)]
         span = max(start, self.start), min(end, self.end)
-        return Edges(self.times[first:last], self.rising[first:last], *span, self.blur, gaps)
+        return Edges(self.times[first:last], self.rising[first:last], *span, self.blur, gaps, self.delay)
 
     def newest(self, count: int) -> "Edges":
         """The last `count` edges, or all."""
@@ -63,7 +65,7 @@ def join(parts: Sequence[Edges]) -> Edges:
     times = np.concatenate([part.times for part in parts])
     rising = np.concatenate([part.rising for part in parts])
     gaps = np.concatenate([part.gaps for part in parts])
-    return Edges(times, rising, parts[0].start, parts[-1].end, parts[-1].blur, gaps)
+    return Edges(times, rising, parts[0].start, parts[-1].end, parts[-1].blur, gaps, parts[-1].delay)
 
 
 def no_edges(start: float = 0.0, end: float = 0.0) -> Edges:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dsp.sync.edges import Edges, join, no_edges
 from dsp.sync.steps import USABLE, Profile, Values, learn_profile, step_filter, without_droop
+from dsp.sync.tails import Tails
 from dsp.types import SettingError
 
 BLOCK = 0.5  # s at most
@@ -40,6 +41,7 @@ class EdgeFinder:
         self._context = np.empty(0)
         self._profile: Profile | None = None
         self._age = 0
+        self._tails = Tails()
         self._done = 0  # boundaries before this averaged sample have been searched
 
     @property
@@ -113,6 +115,8 @@ class EdgeFinder:
         keep[:-1] &= kinds[1:] != 2
         moments = np.add.reduceat(mass * np.arange(len(step)), starts)[keep]
         centres = moments / np.add.reduceat(mass, starts)[keep]
+        self._tails.add(step, centres, kinds[keep], (stops - starts)[keep])
+        delay = self._tails.delay * self._period
         missing = (kinds == 2) & (stops > begin)
         gaps = np.column_stack([np.maximum(starts[missing], begin), stops[missing]]) + (first - 0.5)
         if len(gaps) and first > self._done and kinds[0] == 2:
@@ -120,7 +124,7 @@ class EdgeFinder:
         span = self._time(self._done - 0.5), self._time(first + end - 0.5)
         self._done = first + end
         blur = self._period * (0.5 + 0.4 * (profile.width - 1))
-        return Edges(self._time(first + centres), kinds[keep] > 0, *span, blur, self._time(gaps))
+        return Edges(self._time(first + centres), kinds[keep] > 0, *span, blur, self._time(gaps), delay)
 
     def _time(self, boundary: ValuesT) -> ValuesT:
         """The boundary before an averaged sample lies half a raw sample before the first of them."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -139,10 +140,10 @@ def _robust_line(pairs: Pairs, guess: Mapping, within: float) -> Mapping:
     times, errors = pairs.times, pairs.reference_times - guess.over(pairs.times)
     half = (len(times) + 1) // 2
     spans = times[half:] - times[:-half]
-    tilt = float(np.median((errors[half:] - errors[:-half]) / spans))
+    tilt = median(((errors[half:] - errors[:-half]) / spans).tolist())
     if spans[0] * MAX_DRIFT < 2 * within:
         tilt = 0.0
-    shift = float(np.median(errors - tilt * (times - guess.time)))
+    shift = median((errors - tilt * (times - guess.time)).tolist())
     return Mapping(guess.time, guess.reference_time + shift, guess.slope + tilt, guess.inverted)
 
 
