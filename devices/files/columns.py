@@ -207,7 +207,7 @@ def _chosen(table: Table, present: dict[int, Channel], wanted: str) -> int:
 
 
 def _judged(channel: Channel, values: Column) -> Channel:
-    """A channel of unstated kind is "other" if it counts, holds Unix times, or has just two levels."""
+    """A channel of unstated kind is "other" if it counts, holds Unix times, or switches between off and on."""
     values = values[np.abs(values) < 1e30]
     if len(values) < 2:
         return channel
@@ -219,7 +219,11 @@ def _judged(channel: Channel, values: Column) -> Channel:
     counts = bool(is_counter(channel.name) and rising > 0.7)
     if len(values) >= 20 and not counts:
         low, high = values.min(), values.max()
-        digital = low < high and ((values == low) | (values == high)).all()
+        digital = (
+            low < high
+            and (abs(low) < high / 1000 or low == -high)
+            and ((values == low) | (values == high)).all()
+        )
         counts = bool(digital or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values))))
     return replace(channel, role="other") if counts else channel
 

@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -29,8 +31,12 @@ from devices.files.timing import round_rate
 from streamer.streams import MAX_CHANNELS, Channel, Marker, Source
 
 MAX_RECORD = 1 << 28
+_FILLER = "BAD_ACQ_SKIP"
+"""EDF has no missing samples. MNE and `convert` fill them, and say so in an annotation of this text."""
+_Annotation = tuple[float, float, str]
+"""Onset, duration and text."""
 _FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_NOTE = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)\0")
+_NOTE = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)\0")
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,8 @@ class _Layout:
     signals: Sequence[_Signal]
     notes: Sequence[_Signal]
 
-    def read_notes(self, file: BinaryIO, record: int) -> list[tuple[bytes, bytes]]:
-        """Onsets and texts. The first is the record's own time."""
+    def read_notes(self, file: BinaryIO, record: int) -> list[tuple[bytes, bytes, bytes]]:
+        """Onsets, durations and texts. The first is the record's own time."""
         found = []
         for signal in self.notes:
             file.seek(self.header + record * self.record + signal.first * self.size)
@@ -83,14 +89,20 @@ def open_edf(path: Path, source: Source) -> FileRecording:
     with path.open("rb") as file:
         origin = layout.onset(file, 0)
         span = layout.onset(file, layout.records - 1) - origin if layout.interrupted else 0.0
+    notes = cache(partial(_annotations, layout, origin))
     tracks = []
     for count in dict.fromkeys(signal.count for signal in layout.signals):
         signals = [signal for signal in layout.signals if signal.count == count]
         rate = round_rate(count / layout.duration, 0.0)
         length = max(layout.records * count, round(span * rate) + count)
         channels = [signal.channel for signal in signals]
-        tracks.append(Track(rate, channels, partial(_blocks, layout, signals, origin), length))
-    return FileRecording(path, source, tracks, partial(_markers, layout, origin))
+        blocks = partial(_unfilled, partial(_blocks, layout, signals, origin), notes, rate, channels[0].name)
+        tracks.append(Track(rate, channels, blocks, length))
+
+    def markers() -> list[Marker]:
+        return [Marker(text, onset) for onset, _, text in notes() if not text.startswith(_FILLER)]
+
+    return FileRecording(path, source, tracks, markers)
 
 
 def _number(field: str) -> float:
@@ -179,14 +191,33 @@ def _blocks(layout: _Layout, signals: Sequence[_Signal], origin: float) -> Block
             index += len(values)
 
 
-def _markers(layout: _Layout, origin: float) -> list[Marker]:
-    """An annotation may stand in any record, so all are read before the first is known."""
-    markers: list[Marker] = []
+def _annotations(layout: _Layout, origin: float) -> list[_Annotation]:
+    """In order of time. One may stand in any record, so all are read before the first is known."""
+    found: list[_Annotation] = []
     with layout.path.open("rb", buffering=0) as file:
         for record in range(layout.records if layout.notes else 0):
-            for onset, texts in layout.read_notes(file, record):
-                markers += [
-                    Marker(decode_label(text), float(onset) - origin) for text in texts.split(b"\x14") if text
-                ]
-            check_count(layout.path, len(markers), MAX_MARKERS, "annotations")
-    return sorted(markers, key=lambda marker: marker.stamp or 0.0)
+            for onset, duration, texts in layout.read_notes(file, record):
+                labels = [decode_label(text) for text in texts.split(b"\x14") if text]
+                found += [(float(onset) - origin, float(duration or 0), label) for label in labels]
+            check_count(layout.path, len(found), MAX_MARKERS, "annotations")
+    return sorted(found, key=lambda annotation: annotation[0])
+
+
+def _unfilled(
+    blocks: Callable[[], Blocks], notes: Callable[[], list[_Annotation]], rate: float, label: str
+) -> Blocks:
+    """Without the samples that are annotated as filler, for all signals or for the stream of `label`."""
+    own = (_FILLER, f"{_FILLER}@@{label}")
+    spans = deque(
+        (round(at * rate), round((at + lasts) * rate)) for at, lasts, text in notes() if text in own
+    )
+    with closing(blocks()) as filled:
+        for index, samples in filled:
+            first, end = index, index + len(samples)
+            while spans and spans[0][0] < end:
+                yield first, samples[first - index : max(spans[0][0], first) - index]
+                first = max(first, spans[0][1])
+                if spans[0][1] > end:
+                    break
+                spans.popleft()
+            yield first, samples[first - index :]

@@ -114,7 +114,7 @@ def spread(lines: Sequence[str], count: int = 200) -> Sequence[str]:
 
 
 def _separator(path: Path, lines: Sequence[str], body: Sequence[str], decimal: str | None) -> str:
-    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in body]
+    bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in body]
 
     def mostly(pattern: str) -> bool:
         return sum(bool(re.search(pattern, line)) for line in bare) > 0.6 * len(bare)

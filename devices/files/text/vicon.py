@@ -15,7 +15,7 @@ from devices.files.text.kinds import find_body
 from devices.files.timing import Counter
 from streamer.streams import Channel, Marker
 
-_TITLE = r'"?[A-Za-z][A-Za-z ]*[",;\t ]*[\r\n]'
+_TITLE = r'"?[A-Za-z][A-Za-z ]*[",;\t ]*[\r\n]|"?(?:Devices|Trajectories|Model Outputs|Joints|Segments)\b'
 
 
 def read_vicon(export: Export) -> Found:

@@ -190,3 +190,12 @@ def test_a_mat_struct_that_claims_too_much_is_refused(path):
     patch(path, path.read_bytes().index(struct.pack("<II", 400, 2)), struct.pack("<I", 2**30))
     with pytest.raises(UserError, match="values, and the limit"):
         opened(path)
+
+
+def test_edf_samples_that_are_annotated_as_filler_are_gaps(path):
+    notes = [edfio.EdfAnnotation(onset, lasts, "BAD_ACQ_SKIP") for onset, lasts in [(0.5, 0.25), (3.9, 0.1)]]
+    edfio.Edf([edfio.EdfSignal(VALUES[:, 0], 100)], annotations=notes).write(path)
+    result = read(path)
+    assert_array_equal(result.index, np.r_[:50, 75:390])
+    assert_allclose(result.samples[:, 0], VALUES[result.index, 0], atol=1e-4)
+    assert not markers(path)

@@ -233,3 +233,8 @@ def test_a_row_of_sample_counts_is_no_sample(saved):
 def test_channels_in_rows_are_refused(saved):
     with pytest.raises(UserError, match="one sample in each row"):
         opened(saved(lines(*noise(500, 2))), 100)
+
+
+def test_two_quoted_columns_are_not_one_number(saved):
+    text = re.sub(r"[^,\n]+", r'"\g<0>"', "time,emg\n" + lines(TIMES, VALUES[:, 0]))
+    assert_array_equal(read(saved(text)).samples, VALUES[:, :1])
