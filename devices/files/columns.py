@@ -207,7 +207,7 @@ def _chosen(table: Table, present: dict[int, Channel], wanted: str) -> int:
 
 
 def _judged(channel: Channel, values: Column) -> Channel:
-    """A channel of unstated kind is "other" if it counts, holds Unix times, or switches between off and on."""
+    """A channel of unstated kind is "other" if it counts, holds Unix times, or only switches on and off."""
     values = values[np.abs(values) < 1e30]
     if len(values) < 2:
         return channel

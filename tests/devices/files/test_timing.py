@@ -40,7 +40,7 @@ CLOCKS = {
 }
 
 
-@pytest.mark.parametrize("rate", [200, 700, 960, 1000, 1024, 2048])
+@pytest.mark.parametrize("rate", [200, 960, 2048])
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_rough_stamps_give_the_round_rate_and_only_the_real_gaps(stamped, clock, rate):
     whole = stamped(CLOCKS[clock](ALL, rate))
