@@ -43,7 +43,7 @@ def _whitening(ch: Record) -> tuple[float, float]:
 @compiled
 def while_active(s: Record, ch: Record, ticks: Samples, starts: Indices) -> None:
     """Look for the end of the burst."""
-    fall, rest = ch.fall, ch.rest.lower + ch.rest.upper
+    fall, rest = ch.fall, (ch.rest.lower + ch.rest.upper) * max(ch.rest.doubt, 1.0)
     lower, upper = _whitening(ch)
     power = ch.now.lower * lower + ch.now.upper * upper
     if fall.frames == 0:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from dsp.burst_bands import accumulate
 from dsp.burst_events import begin, date_back, end, publish
 from dsp.burst_frame import Events, Indices, at_rest, by_threshold, while_active, while_opening
-from dsp.burst_onset import CROSSING, follow_spectrum, head_start, is_contraction, weigh
+from dsp.burst_onset import dating_level, follow_spectrum, head_start, is_contraction, weigh
 from dsp.burst_rest import DELAY
 from dsp.burst_state import (
     CHANNEL,
@@ -51,7 +51,8 @@ def _end_tick(s: Record, channels: NDArray[np.void], events: Events, ticks: Samp
             lower, upper, total = ticks[k, LOWER, c], ticks[k, UPPER, c], ticks[k, TOTAL, c]
             follow_spectrum(s, ch, lower, upper, total, ticks[k, ECHO_50, c], ticks[k, ECHO_60, c])
             if is_contraction(s, ch):
-                weights = (ch.rise.per_lower / CROSSING, ch.rise.per_upper / CROSSING, 0.0)
+                level = dating_level(s, ch)
+                weights = (ch.rise.per_lower / level, ch.rise.per_upper / level, 0.0)
                 crossed = date_back(s, ticks, starts, c, ch.rise.since, weights, 1.0)
                 begin(s, ch, events, crossed - head_start(s, ch))
                 publish(s, ch, events, s.index)

@@ -15,6 +15,9 @@ PROOF = 10.0
 
 HUM_SHARE = 0.7
 """A stretch with this mean correlation across one mains period is all hum."""
+STIR = 0.04
+"""Seconds that a muscle which is not quite at rest stirs for."""
+
 STEADY = 8.0
 """Seconds of a steady level that looks like noise, after which it is taken for noise."""
 NOISE_SCATTER = 2.2
@@ -72,7 +75,7 @@ def note_burst(s: Record, ch: Record, lasted: float) -> None:
     ch.twitches *= 0.8
     if ch.fall.early < math.exp(ch.fall.top) / 4:
         # A muscle that is tensed slowly also stirs between contractions, and a wait costs it little.
-        note_twitch(ch, TWITCH / 2)
+        note_twitch(ch, STIR)
     weight = 0.5 if ch.typical else 1.0
     ch.typical += weight * (math.exp(ch.fall.top) - ch.typical)
     ch.typical_tilt += weight * (ch.fall.tilt - ch.typical_tilt)

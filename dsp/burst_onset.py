@@ -46,6 +46,7 @@ def weigh(s: Record, ch: Record, lower: float, upper: float) -> bool:
     if rise.evidence == 0:
         rise.since = s.ticks
         rise.recent = rise.crest = rise.held = rise.strong = 0.0
+        rise.recent_upper = rise.crest_upper = 0.0
         rise.power = rise.upper = rise.total = rise.echo_50 = rise.echo_60 = 0.0
     rise.evidence = min(evidence, 1.25 * PROOF)
     rise.recent += s.quick * (ratio - rise.recent)
@@ -59,6 +60,8 @@ def follow_spectrum(
 ) -> None:
     """Keep short means of what the rise has added to rest."""
     rise, rest, weight = ch.rise, ch.rest, s.quick / 4
+    rise.recent_upper += s.quick * (upper - rise.recent_upper)
+    rise.crest_upper = max(rise.crest_upper, rise.recent_upper)
     rise.power += weight * (lower + upper - rest.lower - rest.upper - rise.power)
     rise.upper += weight * (upper - rest.upper - rise.upper)
     rise.total += weight * (total - rest.total - rise.total)
@@ -86,11 +89,21 @@ def is_contraction(s: Record, ch: Record) -> bool:
     rise.held += step
     if rise.recent > rise.faint and min(rise.upper / UPPER_SHARE, rise.power / BANDS_SHARE) > rise.total:
         rise.strong += step
-    if rise.evidence < PROOF or rise.recent < rise.crest / 3:
+    if rise.evidence < PROOF:
         return False
     lasted = min(rise.held, 1.5 * rise.strong)
-    rise.tempted |= lasted >= MIN_WAIT
+    rise.tempted |= lasted >= MIN_WAIT * 2 / 3
+    # A spike is fading by now, soonest in the upper band, where the filters ring least.
+    fading = rise.recent < rise.crest / 3 or rise.recent_upper < rise.crest_upper / 2.5
+    if fading and rise.held < 3 * MIN_WAIT:
+        return False
     return lasted >= rise.wait or rise.held >= rise.faint_wait
+
+
+@compiled
+def dating_level(s: Record, ch: Record) -> float:
+    """The ratio whose crossing dates a contraction. Few values a second wander further, so it is higher."""
+    return max(CROSSING, min(CROSSING * (1 + 80 / s.freedom), math.log(max(ch.rise.crest, 1.0))))
 
 
 @compiled

@@ -93,10 +93,10 @@ def aim(s: Record, ch: Record) -> None:
     power = rest.lower + rest.upper
     # Narrow-band or spiky noise has fewer independent values than the bands allow, and proves less.
     freedom = s.freedom / max(rest.scatter / 1.1, 1.0)
-    doubt = math.sqrt(2 / (freedom * s.frame * max(rest.frames, 1)))
+    rest.doubt = math.exp(math.sqrt(2 / (freedom * s.frame * max(rest.frames, 1))))
     # Very spiky rest is muscle tone, which waxes and wanes by itself.
     tone = min(max(rest.scatter / 3, 1.0), 1.8)
-    base = max(power * (1 + doubt) * tone, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
+    base = max(power * rest.doubt**2 * tone, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
     base = max(base, ch.typical * NEGLIGIBLE)
     rise.per_lower, rise.per_upper = 0.5 * power / (base * rest.lower), 0.5 * power / (base * rest.upper)
     # The log-likelihood ratio for four times the power is (1 - 1/4) / 2 per unit of ratio and freedom.

@@ -1,0 +1,121 @@
+"""The burst detector behind the default chain, against the simulator's truth."""
+
+import numpy as np
+import pytest
+
+from benchmarks.bursts import RATE, TARGETS, detect, modulated_emg, score
+from dsp.simulate import Burst, simulate_emg
+
+
+def spans(raw, rate=RATE):
+    return np.array([event.index for event in detect(raw, rate)]).reshape(-1, 2) / rate
+
+
+def assert_finds(raw, truth, within=0.05):
+    expected = [(max(burst.onset, 0), burst.offset) for burst in truth]
+    np.testing.assert_allclose(spans(raw), np.reshape(expected, (-1, 2)), atol=within)
+
+
+def rest(seconds, **options):
+    return simulate_emg(seconds, bursts=(), **options)[0]
+
+
+def clock(raw):
+    return np.arange(len(raw))[:, None] / RATE
+
+
+@pytest.mark.parametrize("snr", TARGETS)
+def test_onsets_are_found_early_and_dated_back(snr):
+    raw, truth = simulate_emg(200, snr=snr, seed=1)
+    result = score(detect(raw), truth)
+    assert result.f1 >= 0.98
+    assert result.onset_error <= TARGETS[snr][0]
+    assert result.decided <= TARGETS[snr][1]
+
+
+@pytest.mark.parametrize("snr", TARGETS)
+def test_a_rise_in_power_alone_is_enough(snr):
+    raw, truth = modulated_emg(200, snr)
+    result = score(detect(raw), truth)
+    assert result.f1 >= 0.98
+    assert result.onset_error <= TARGETS[snr][0]
+
+
+@pytest.mark.parametrize("rate", [200, 500, 1000, 4000])
+def test_other_rates_work(rate):
+    raw, truth = simulate_emg(40, rate)
+    np.testing.assert_allclose(spans(raw, rate), [(burst.onset, burst.offset) for burst in truth], atol=0.09)
+
+
+@pytest.mark.parametrize("options", [{}, {"heartbeat": 500}, {"hum": 500, "mains": 60}])
+def test_ten_minutes_of_rest_give_no_burst(options):
+    assert detect(rest(600, **options)) == []
+
+
+def test_heavy_tailed_rest_gives_no_burst():
+    assert detect(np.random.default_rng(0).laplace(size=(600_000, 1))) == []
+
+
+@pytest.mark.parametrize("options", [{"heartbeat": 100}, {"heartbeat": 1000}, {"hum": 1000}])
+def test_contractions_are_found_among_heartbeats_and_hum(options):
+    assert_finds(*simulate_emg(40, **options), within=0.15)
+
+
+def test_hum_that_comes_and_goes_is_no_burst():
+    raw = rest(20)
+    assert detect(raw + 300 * np.sin(2 * np.pi * 50 * clock(raw)) * (clock(raw) % 8 > 4)) == []
+
+
+@pytest.mark.parametrize("length", [0.005, 0.02, 0.05])
+def test_twitches_are_ignored_where_they_came_before_a_contraction(length):
+    real = [Burst(time, time + 1) for time in range(2, 28, 3)]
+    twitches = [Burst(time, time + length, 0.001) for time in range(1, 28, 3)]
+    assert_finds(simulate_emg(30, bursts=real + twitches)[0], real)
+
+
+def test_only_the_first_of_later_twitches_is_announced():
+    real = [Burst(time, time + 1) for time in range(1, 28, 3)]
+    twitches = [Burst(time, time + 0.03, 0.001) for time in range(3, 28, 3)]
+    found = spans(simulate_emg(30, bursts=real + twitches)[0])
+    assert found[np.diff(found)[:, 0] < 0.5, 0].tolist() in ([], pytest.approx([3], abs=0.02))
+
+
+@pytest.mark.parametrize(
+    ("snr", "truth"),
+    [
+        pytest.param(10, [Burst(-1, 3), Burst(4, 5)], id="starts active"),
+        pytest.param(10, [Burst(1, 100), Burst(101, 102)], id="long hold"),
+        pytest.param(20, [Burst(1 + 0.4 * k, 1.2 + 0.4 * k) for k in range(20)], id="short rests"),
+        pytest.param(30, [Burst(1, 2), Burst(3, 4, strength=0.1), Burst(5, 6)], id="weak after strong"),
+        pytest.param(80, [Burst(1, 2), Burst(3, 4)], id="silent amplifier"),
+    ],
+)
+def test_one_contraction_is_one_burst(snr, truth):
+    assert_finds(simulate_emg(truth[-1].offset + 1, snr=snr, bursts=truth)[0], truth, within=0.15)
+
+
+def test_a_slow_ramp_is_not_learnt_as_rest():
+    truth = [Burst(2, 22, ramp=10)]
+    assert_finds(simulate_emg(24, bursts=truth)[0], truth, within=1.5)
+
+
+def test_digital_silence_is_not_the_rest_level():
+    truth = [Burst(4, 5), Burst(11, 12)]
+    raw = simulate_emg(13, bursts=truth)[0]
+    raw[:2000] = raw[14_000:18_000] = 0
+    assert_finds(raw, truth)
+
+
+@pytest.mark.parametrize("gain", [0.2, 5])
+def test_a_drifting_noise_floor_is_followed(gain):
+    raw = rest(60)
+    assert detect(raw * gain ** (clock(raw) / 60)) == []
+
+
+@pytest.mark.parametrize("before", [[], [Burst(1, 2)]])
+def test_a_step_in_the_noise_is_taken_back(before):
+    raw = simulate_emg(20, snr=26, bursts=[*before, Burst(17, 18)])[0]
+    raw += rest(20, seed=1) * 3 * (clock(raw) > 5)
+    *_, step, after = spans(raw)
+    assert step == pytest.approx([5, 5], abs=0.4)
+    assert after == pytest.approx([17, 18], abs=0.05)
