@@ -43,6 +43,10 @@ class Reader(threading.Thread):
         self._said: Changed | None = None
         self._pause = _FIRST_PAUSE
         self._give_up = float("inf")
+        self._notice = ""
+        """The adapter's word on why no samples come, since they last did."""
+        self._trouble: State = "waiting"
+        """What a lack of samples means by now: `stalled` once it has run, `lost` after it was."""
 
     def stop(self) -> None:
         """Ask it to close the device and end."""
@@ -59,6 +63,7 @@ class Reader(threading.Thread):
                     return
                 except Exception as error:  # whatever an adapter raises, the other sources go on
                     known = isinstance(error, DeviceLost | UserError)
+                    self._trouble = "lost"
                     self._say("lost", str(error) if known else f"its adapter raised {error!r}")
                 if self._stopping.wait(self._pause):
                     return
@@ -72,11 +77,12 @@ class Reader(threading.Thread):
             raise _Misfit("It has turned from a device into a recording. Start myostream again.")
         if any(count.stream.rate and count.arrival for count in self._counts.values()):
             self._give_up = time.perf_counter() + _PATIENCE
+        self._notice = ""
         with closing(device):
             while not self._stopping.is_set():
                 self._take(self._events(device))
                 if time.perf_counter() > self._give_up:
-                    raise DeviceLost("It has gone silent. Check its power, cable or radio.")
+                    raise DeviceLost(self._notice or "It has gone silent. Check its power, cable or radio.")
 
     def _events(self, device: Device) -> list[Event]:
         try:
@@ -90,18 +96,28 @@ class Reader(threading.Thread):
         described = False
         for event in events:
             if isinstance(event, Chunk):
-                self._send(event, arrival)
+                count = self._counts[event.stream]
+                if count.offset is None or event.index + count.offset < count.index:
+                    _rejoin(count, event, events, arrival)
+                self._send(count, event, arrival)
             elif isinstance(event, Stream):
                 if not described:
                     self._describe(other for other in events if isinstance(other, Stream))
                 described = True
                 self._counts[event.name].offset = None
             elif isinstance(event, Marker):
-                self._link.send(Marked(self._source.name, event.text[:MAX_TEXT], event.stamp, arrival))
+                self._link.send(Marked(self._source.name, event.text[:MAX_TEXT], _sane(event.stamp), arrival))
                 if not self._counts:
-                    self._say("running", "")
+                    self._note("")
             else:
-                self._say("waiting", event.text)
+                self._note(event.text)
+
+    def _note(self, text: str) -> None:
+        """An empty notice says that all is well, which a source of rare markers has no other way to show."""
+        self._notice = text
+        self._say(self._trouble if text else "running", text)
+        if not text:
+            self._pause, self._trouble = _FIRST_PAUSE, "stalled"
 
     def _describe(self, streams: Iterable[Stream]) -> None:
         try:
@@ -121,17 +137,14 @@ class Reader(threading.Thread):
             self._link.send(Opened(self._source.name, count.stream))
         self._said = None
 
-    def _send(self, chunk: Chunk, arrival: float) -> None:
-        count, samples = self._counts[chunk.stream], chunk.samples
+    def _send(self, count: _Count, chunk: Chunk, arrival: float) -> None:
+        samples = chunk.samples
         rate, size = count.stream.rate, len(samples)
-        if not size:
+        if not size or count.offset is None:
             return
-        if count.offset is None or chunk.index + count.offset < count.index:
-            away = 0 if count.arrival is None else round((arrival - count.arrival) * rate) - size
-            count.offset = count.index + max(away, 0) - (0 if count.arrival is None else chunk.index)
         index = chunk.index + count.offset
         count.index, count.arrival = index + size, arrival
-        stamp = None if chunk.stamp is None else float(chunk.stamp)
+        stamp = _sane(chunk.stamp)
         most = most_samples(samples.shape[1])
         if size <= most:
             self._link.send_chunk(chunk.stream, int(index), samples, stamp, arrival)
@@ -141,7 +154,7 @@ class Reader(threading.Thread):
                 part_stamp = (arrival if stamp is None else stamp) - early
                 part = samples[start : start + most]
                 self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival)
-        self._pause, self._said = _FIRST_PAUSE, None
+        self._pause, self._said, self._notice, self._trouble = _FIRST_PAUSE, None, "", "stalled"
         if rate:
             self._give_up = arrival + _SILENCE + 3 / rate
 
@@ -150,6 +163,23 @@ class Reader(threading.Thread):
         if word != self._said:
             self._said = word
             self._link.send(word)
+
+
+def _rejoin(count: _Count, chunk: Chunk, events: list[Event], arrival: float) -> None:
+    """After an opening or a restart, only the host's clock can tell how many samples are missing."""
+    if count.arrival is None:
+        count.offset = count.index
+        return
+    # What was held back comes in several chunks, of which only the last is as new as `arrival`.
+    own = [each for each in events if isinstance(each, Chunk) and each.stream == chunk.stream]
+    span = max(own[-1].index + len(own[-1].samples) - chunk.index, len(chunk.samples))
+    away = round((arrival - count.arrival) * count.stream.rate) - span
+    count.offset = count.index + max(away, 0) - chunk.index
+
+
+def _sane(stamp: float | None) -> float | None:
+    """The node would refuse a chunk with an impossible stamp, and its samples would be lost."""
+    return float(stamp) if stamp is not None and abs(stamp) < 1e11 else None
 
 
 class _Misfit(Exception):

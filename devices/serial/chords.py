@@ -1,0 +1,59 @@
+"""Upside Down Labs Chords: 16-bit counts between C7 7C and 01."""
+
+import re
+import struct
+from operator import itemgetter
+
+from devices.serial.adc import AdcOptions
+from devices.serial.decoder import FLOOD, LISTEN, Ask, Decoder, Handshake, Run, counts, numbered
+from devices.serial.framing import AnyFramer, Shape
+from streamer.streams import Source
+
+_BOARDS = {
+    **dict.fromkeys([b"UNO-R3", b"UNO-CLONE", b"GENUINO-UNO", b"NANO-CLASSIC", b"NANO-CLONE"], (10, 250.0)),
+    **dict.fromkeys([b"MEGA-2560-R3", b"MEGA-2560-CLONE"], (10, 250.0)),
+    **dict.fromkeys([b"RPI-PICO-RP2040", b"NPG-LITE"], (12, 500.0)),
+    **dict.fromkeys([b"STM32F4-BLACK-PILL", b"STM32G4-CORE-BOARD"], (12, 500.0)),
+    b"UNO-R4": (14, 500.0),
+    b"GIGA-R1": (16, 500.0),
+}
+"""Bits and rate by the answer to WHORU."""
+_NAMES = b"|".join(_BOARDS)
+_SHAPES = [
+    Shape(2 * width + 4, rb"\xc7\x7c.{%d}\x01" % (2 * width + 1), counter=itemgetter(2), modulus=256)
+    for width in range(1, 17)
+]
+
+
+class Chords(Decoder):
+    """The frames give the number of channels, so a board with an unknown name works too."""
+
+    bauds, usual_rates, modulus = (230400, 115200), (250.0, 500.0), 256
+    commanded, stop = True, b"STOP\n"
+    advice = "Check that the board runs the Chords firmware."
+
+    def __init__(self, source: Source) -> None:
+        self.options = source.parse_options(AdcOptions)
+        self._framer = AnyFramer(_SHAPES)
+        self._bits: int | None = None
+
+    @property
+    def rejected(self) -> int:
+        return self._framer.rejected
+
+    def handshake(self) -> Handshake:
+        yield LISTEN
+        # Some sketches take all that comes within a second as one command, so nothing may follow sooner.
+        reply = yield Ask(b"WHORU\n", 1.4, rb"(?:%b)\s|\A[ -~]+\r?\n" % _NAMES + FLOOD)
+        if name := re.search(_NAMES, reply):
+            self._bits, self.rate = _BOARDS[name[0]]
+        yield LISTEN
+        yield Ask(b"START\n", 0)
+
+    def __call__(self, data: bytes) -> list[Run]:
+        found = self._framer(data)
+        if found and not self.channels:
+            width = self._framer.shape.size // 2 - 2
+            self.channels = counts(numbered(width), self._bits)
+            self._frame = struct.Struct(f">3x{width}Hx")
+        return [(lost, list(self._frame.iter_unpack(frames))) for lost, frames in found]

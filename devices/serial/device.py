@@ -1,0 +1,172 @@
+"""The one reader of a serial port: it plays a protocol's handshake, and feeds its decoder."""
+
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import cycle
+
+from devices.indexer import Indexer
+from devices.serial.adc import Scale
+from devices.serial.decoder import LISTEN, Decoder, Handshake, Run
+from devices.serial.port import Port
+from devices.serial.rate import RateMeter
+from streamer.errors import DeviceLost
+from streamer.streams import Channel, Event, Marker, Notice, Source, Stream
+
+_ATTEMPT = 1.6
+"""Seconds without a frame after a handshake, before it is tried again, at the next baud rate."""
+_TELL_JUNK, _TELL_SILENCE = 1.0, 1.7
+_JUNK_BYTES = 48
+"""More than a frame cut short or a greeting."""
+_LONGEST_REPLY = 16384
+_MOST_LOST = 256
+"""Before the rate is known, a larger loss cannot be told from a counter's reset."""
+
+
+class SerialDevice:
+    """Opening takes hold of the port and no more. Everything that takes time is spread over `read`."""
+
+    def __init__(self, source: Source, protocol: Callable[[Source], Decoder]) -> None:
+        self._source, self._protocol = source, protocol
+        self._decoder = decoder = protocol(source)
+        if decoder.channels:
+            Scale(decoder.channels, decoder.options, source)  # refuses a scale that is only half given
+        self._bauds = decoder.bauds if decoder.options.baud is None else (decoder.options.baud,)
+        self._next_baud = cycle(self._bauds)
+        self._port = Port(source.location, next(self._next_baud))
+        self._handshake: Handshake | None = None
+        self._ask, self._reply = LISTEN, b""
+        self._channels: tuple[Channel, ...] = ()
+        self._indexer: Indexer | None = None
+        self._unrated: list[Run] = []
+        self._began = self._attempted = self._decoded = self._heard = 0.0
+        """When it was first read, last started, last gave samples and last sent a byte."""
+        self._junk = self._rejected = 0
+        self._told = ""
+
+    def read(self) -> list[Event]:
+        """What has come, as soon as anything has."""
+        if not self._began:
+            self._began = self._decoded = time.perf_counter()
+            self._start()
+        try:
+            data = self._port.read()
+        except DeviceLost:
+            if self._indexer is not None and (held := self._indexer.flush()):
+                return [*held]
+            raise
+        now = time.perf_counter()
+        if data:
+            self._heard = now
+        if self._handshake is not None:
+            self._converse(self._handshake, data, now)
+            return self._trouble(now)
+        decoder = self._decoder
+        runs = decoder(data) if data else []
+        if runs:
+            self._decoded, self._rejected, self._junk, self._told = now, decoder.rejected, 0, ""
+            if decoder.channels is not self._channels:
+                self._describe()
+        events: list[Event]
+        if self._indexer is None:
+            events = self._measure(runs, now) if runs else []
+        else:
+            scale = self._scale
+            events = self._indexer([(lost, scale(rows)) for lost, rows in runs], now)  # type: ignore[assignment]
+        for text in decoder.markers():
+            events.append(Marker(text))
+        if not runs:
+            events += self._trouble(now)
+            self._retry(now)
+        return events
+
+    def close(self) -> None:
+        """Stop the device and release the port."""
+        command = self._decoder.stop
+        if self._handshake is not None or time.perf_counter() - self._heard > 1.5:
+            command = self._decoder.stop_if_idle or command
+        if self._began and command:
+            with suppress(DeviceLost):
+                self._port.write(command)
+                time.sleep(0.05)  # a wireless port drops what it has not sent when it closes
+        self._port.close()
+
+    def _start(self) -> None:
+        self._handshake = self._decoder.handshake()
+        self._step(self._handshake, None)
+
+    def _converse(self, handshake: Handshake, data: bytes, now: float) -> None:
+        self._reply = (self._reply + data)[-_LONGEST_REPLY:]
+        until = self._ask.until
+        if now >= self._attempted + self._ask.seconds or (until and re.search(until, self._reply, re.DOTALL)):
+            self._step(handshake, self._reply)
+
+    def _step(self, handshake: Handshake, reply: bytes | None) -> None:
+        self._attempted, self._reply = time.perf_counter(), b""
+        try:
+            self._ask = next(handshake) if reply is None else handshake.send(reply)
+        except StopIteration:
+            self._handshake = None
+            return
+        if self._ask.command:
+            self._port.write(self._ask.command)
+        if not self._ask.seconds:
+            self._step(handshake, b"")
+
+    def _retry(self, now: float) -> None:
+        """An Arduino misses commands while it boots, and the first baud rate may be the wrong one."""
+        decoder = self._decoder
+        slowness = 4 / decoder.rate if decoder.rate else 0.0
+        if self._channels or now < self._attempted + _ATTEMPT + slowness:
+            return
+        if decoder.commanded or (len(self._bauds) > 1 and decoder.rejected > _JUNK_BYTES):
+            self._junk += decoder.rejected
+            self._decoder = self._protocol(self._source)
+            self._decoder.advice = decoder.advice
+            self._port.set_baud(next(self._next_baud))
+            self._start()
+
+    def _describe(self) -> None:
+        decoder = self._decoder
+        self._channels, self._indexer, self._unrated = decoder.channels, None, []
+        self._scale = Scale(decoder.channels, decoder.options, self._source)
+        self._meter = RateMeter(decoder.usual_rates)
+
+    def _measure(self, runs: list[Run], now: float) -> list[Event]:
+        """Keep the first samples until the rate is known, then announce the stream with all of them."""
+        decoder, kept = self._decoder, self._unrated
+        for lost, rows in runs:
+            if lost or not kept:
+                kept.append((lost if kept and lost <= _MOST_LOST else 0, []))
+            kept[-1][1].extend(rows)
+        count = sum(len(rows) + (lost if lost <= _MOST_LOST else 0) for lost, rows in runs)
+        rate = self._source.rate or decoder.rate or self._meter(count, now)
+        if rate is None:
+            return []
+        name, self._unrated = self._source.name, []
+        self._indexer = Indexer(name, rate, decoder.modulus)
+        chunks = self._indexer([(lost, self._scale(rows)) for lost, rows in kept], now)
+        return [Stream(name, rate, self._scale.channels), *chunks]
+
+    def _trouble(self, now: float) -> list[Event]:
+        """Why no samples come, once. Silence in mid-run is left to the daemon's stall alarm."""
+        decoder, name, waited = self._decoder, self._port.name, now - self._decoded
+        if waited > _TELL_JUNK and self._junk + decoder.rejected - self._rejected > _JUNK_BYTES:
+            bauds = " or ".join(map(str, self._bauds))
+            text = (
+                f"Bytes arrive but no valid frames on {name}, read as {decoder.options.protocol} at {bauds} "
+                f"baud. Try another --baud or --protocol. {decoder.advice}"
+            )
+        elif waited > _TELL_SILENCE + 4 / (decoder.rate or 1e9) and self._indexer is None:
+            if self._channels:
+                text = f"Too few samples come from {name} to measure their rate. Give it with --rate."
+            else:
+                text = f"No samples come from {name} yet. Check the device's power, --protocol and --baud. "
+                text += decoder.advice if decoder.commanded else ""
+        else:
+            return []
+        if text == self._told:
+            return []
+        self._told = text
+        return [Notice(text.strip())]

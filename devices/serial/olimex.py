@@ -1,0 +1,31 @@
+"""Olimex SHIELD-EKG-EMG, and anything else that sends ModularEEG's P2 frames."""
+
+import struct
+from operator import itemgetter
+
+from devices.serial.adc import AdcOptions
+from devices.serial.decoder import Decoder, Run, counts, numbered
+from devices.serial.framing import Framer, Shape
+from streamer.streams import Channel, Source
+
+# A frame that has lost a byte ends in the next one's A5.
+_SHAPE = Shape(17, rb"\xa5\x5a\x02.(?:[\x00-\x03].){6}[^\xa5]", counter=itemgetter(3), modulus=256)
+_FRAME = struct.Struct(">4x6HB")
+
+
+class Olimex(Decoder):
+    """The rate is measured: the vendor's sketch says 256 Hz and runs at 250."""
+
+    bauds, usual_rates, modulus = (57600,), (250.0, 256.0), 256
+    channels = (*counts(numbered(6), 10), Channel("switches", role="other"))
+
+    def __init__(self, source: Source) -> None:
+        self.options = source.parse_options(AdcOptions)
+        self._framer = Framer(_SHAPE)
+
+    @property
+    def rejected(self) -> int:
+        return self._framer.rejected
+
+    def __call__(self, data: bytes) -> list[Run]:
+        return [(lost, list(_FRAME.iter_unpack(frames))) for lost, frames in self._framer(data)]

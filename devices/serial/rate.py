@@ -1,0 +1,46 @@
+"""Measures the rate of a device that does not state it."""
+
+from collections.abc import Sequence
+
+from streamer.streams import MAX_RATE
+
+_SHORTEST, _LONGEST = 1.0, 4.0
+_MOST_SAMPLES = 250_000
+
+
+class RateMeter:
+    """Samples can be late but never early, so the rate is the slope of the line through the promptest."""
+
+    def __init__(self, usual: Sequence[float] = ()) -> None:
+        self._usual = usual
+        self._hull: list[tuple[float, int]] = []
+        """The upper convex hull of (arrival, samples so far)."""
+        self._count = self._arrivals = 0
+        self._longest_pause = 0.0
+
+    def __call__(self, samples: int, now: float) -> float | None:
+        """Take note of so many samples, lost ones included. The rate in Hz, once it is known."""
+        hull = self._hull
+        self._count += samples
+        if hull:
+            pause = now - hull[-1][0]
+            if pause > 1.0 and self._arrivals > 8 and pause > 10 * self._longest_pause:
+                hull.clear()  # the device has paused, which says nothing of its rate
+                self._arrivals, pause = 0, 0.0
+            self._longest_pause = max(self._longest_pause, pause)
+        self._arrivals += 1
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-1], (now, self._count)):
+            hull.pop()
+        hull.append((now, self._count))
+        span = now - hull[0][0]
+        enough = span >= min(max(_SHORTEST, 5 * self._longest_pause), _LONGEST) and self._arrivals > 2
+        if len(hull) < 2 or not (enough or self._count > _MOST_SAMPLES):
+            return None
+        after = next(at for at in range(1, len(hull)) if hull[at][0] >= now - span / 2)
+        rate = min(_slope(hull[after - 1], hull[after]), MAX_RATE)
+        nearest = min(self._usual, key=lambda usual: abs(usual - rate), default=0.0)
+        return nearest if abs(nearest - rate) < 0.02 * rate else float(f"{rate:.4g}")
+
+
+def _slope(start: tuple[float, int], end: tuple[float, int]) -> float:
+    return (end[1] - start[1]) / max(end[0] - start[0], 1e-9)

@@ -1,0 +1,105 @@
+"""Backyard Brains SpikerShield and SpikerBox: 7 bits a byte, and the top bit starts a frame."""
+
+import re
+from collections.abc import Sequence
+from typing import Annotated
+
+import msgspec
+
+from devices.serial.adc import AdcOptions
+from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Row, Run, counts, numbered
+from devices.serial.framing import AnyFramer, Shape
+from streamer.streams import Source
+
+_OPEN, _CLOSE = b"\xff\xff\x01\x01\x80\xff", b"\xff\xff\x01\x01\x81\xff"
+_LONGEST_MESSAGE = 256
+_SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
+
+
+class SpikerOptions(AdcOptions, frozen=True):
+    """`channels` is sent to a shield. Left out, the frames tell how many there are."""
+
+    channels: Annotated[int, msgspec.Meta(ge=1, le=6)] | None = None
+
+
+def _shape(width: int, bits: int) -> Shape:
+    """A frame is little to go by, so it takes many to be sure. They last about a millisecond."""
+    top = 2 ** min(max(bits - 7, 0), 7) - 1
+    pattern = rb"[\x80-\x%02x][\x00-\x7f](?:[\x00-\x%02x][\x00-\x7f]){%d}" % (0x80 + top, top, width - 1)
+    return Shape(2 * width, pattern, confirm=8 if bits <= 10 else 16)
+
+
+class SpikerShield(Decoder):
+    """Frames have no counter. The device's EVNT messages become markers."""
+
+    bauds, commanded, stop = (230400, 222222, 500000), True, b"h:;\n"
+    options: SpikerOptions
+
+    def __init__(self, source: Source) -> None:
+        self.options = source.parse_options(SpikerOptions)
+        self._rest = b""
+        self._events: list[str] = []
+        self._identify(b"")
+
+    @property
+    def rejected(self) -> int:
+        return self._framer.rejected
+
+    def handshake(self) -> Handshake:
+        yield LISTEN
+        if self.options.channels:
+            yield Ask(b"c:%d;\n" % self.options.channels, 0.1)
+        reply = yield Ask(b"b:;\n", 0.3, re.escape(_CLOSE))
+        if product := re.search(rb"HWT: ?(\w+);", reply):
+            self._identify(product[1])
+        yield Ask(b"start:;\n", 0)
+
+    def markers(self) -> Sequence[str]:
+        events, self._events = self._events, []
+        return events
+
+    def __call__(self, data: bytes) -> list[Run]:
+        if self._rest or 0xFF in data:
+            data = self._without_messages(self._rest + data)
+        found = self._framer(data)
+        if found and not self.channels:
+            self._describe()
+        return [(lost, self._rows(frames)) for lost, frames in found]
+
+    def _identify(self, product: bytes) -> None:
+        self._product = product
+        known = self.options.bits or {b"": None, b"HUMANSB": 14}.get(product, 10)
+        widths = [self.options.channels] if self.options.channels else range(1, 9)
+        depths = [known] if known else [10, 14]
+        self._bits = {_shape(width, bits): bits for bits in depths for width in widths}
+        self._framer = AnyFramer(self._bits)
+
+    def _describe(self) -> None:
+        width, bits = self._framer.shape.size // 2, self._bits[self._framer.shape]
+        self.channels = counts(numbered(width), bits)
+        if self._product == b"MSBPCDC":
+            self.rate = 10000.0 if width <= 2 else 5000.0
+        else:
+            self.rate = 5000.0 if bits == 14 else 10000 / width
+
+    def _rows(self, frames: bytes) -> list[Row]:
+        parts = iter(frames.translate(_SEVEN_BITS))
+        values = iter([high * 128 + low for high, low in zip(parts, parts, strict=True)])
+        return list(zip(*[values] * len(self.channels), strict=True))
+
+    def _without_messages(self, data: bytes) -> bytes:
+        """A message may begin anywhere, even inside a frame, and may span reads."""
+        kept, at = [], 0
+        while (start := data.find(_OPEN, at)) >= 0:
+            end = data.find(_CLOSE, start + len(_OPEN), start + _LONGEST_MESSAGE)
+            if end < 0 and len(data) < start + _LONGEST_MESSAGE:
+                break
+            kept.append(data[at:start])
+            at = start + len(_OPEN) if end < 0 else end + len(_CLOSE)
+            events = re.findall(rb"EVNT: ?(\w+);", data[start:at])
+            self._events += [f"event {event.decode()}" for event in events]
+        else:
+            begun = (size for size in range(len(_OPEN) - 1, 0, -1) if data.endswith(_OPEN[:size], at))
+            start = len(data) - next(begun, 0)
+        self._rest = data[start:]
+        return b"".join([*kept, data[at:start]])

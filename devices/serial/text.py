@@ -1,0 +1,186 @@
+"""Lines of numbers, with labels or without, as the Arduino Serial Plotter takes them."""
+
+import math
+import re
+from dataclasses import replace
+
+from devices.files.channels import channel_of, unique_names
+from devices.serial.adc import AdcOptions
+from devices.serial.decoder import LISTEN, Decoder, Handshake, Row, Run, numbered
+from streamer.streams import Source
+
+_LONGEST_LINE = 4096
+_LINES_TO_LEARN, _LINES_TO_CHANGE = 3, 20
+_SPACES = bytes.maketrans(b",;\t:=", b"     ")
+_NUMBER = r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf))(?:[a-zµμ%°][a-z/²]*)?"
+_VALUE = re.compile(_NUMBER, re.IGNORECASE)
+_LABELLED = re.compile(rf"(?<![^\s,;])([^\s,;:=]+) ?[:=][ \t]*{_NUMBER}(?![^\s,;])", re.IGNORECASE)
+
+Fields = dict[bytes | int, float]
+"""A line's values by label, or by position where they have none."""
+
+
+class Text(Decoder):
+    """The channels are learnt from the first lines, and again when many lines in a row differ.
+
+    A sample's labelled values may come in any order and on several lines. One that is left out is NaN.
+    """
+
+    bauds = (115200, 9600, 57600, 230400)
+    advice = "Lines should look like `512,300` or `emg:512,ax:0.25`."
+
+    def __init__(self, source: Source) -> None:
+        self.options = source.parse_options(AdcOptions)
+        self._rest, self._partial = b"", True
+        self._header: list[str] = []
+        self._keys: list[bytes | int] = []
+        self._labels: list[bytes] | None = None
+        self._open: Fields = {}
+        """The sample that is being put together."""
+        self._strangers: list[Fields] = []
+        """The newest samples, if they do not fit `_keys`."""
+        self._lost = self._rejected = 0
+
+    @property
+    def rejected(self) -> int:
+        return self._rejected + (len(self._rest) if len(self._rest) > 200 else 0)
+
+    def handshake(self) -> Handshake:
+        """Old samples are dropped, but a header among them still names the channels."""
+        stale = yield LISTEN
+        *lines, self._rest = re.split(rb"[\r\n]", stale)
+        self._partial = bool(stale) and not lines
+        for line in lines:
+            self._parse(line[:_LONGEST_LINE])
+        self._rejected = 0
+
+    def __call__(self, data: bytes) -> list[Run]:
+        *lines, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
+        runs: list[Run] = []
+        for line in lines:
+            if self._partial or len(line) > _LONGEST_LINE:
+                self._partial = False
+                self._rejected += len(line)
+            elif line:
+                self._take(line, runs)
+        if len(self._rest) > _LONGEST_LINE:
+            self._rejected += len(self._rest)
+            self._rest, self._partial = b"", True
+        return runs
+
+    def _take(self, line: bytes, runs: list[Run]) -> None:
+        if self._keys and not self._open and (row := self._usual(line)):
+            self._add(row, runs)
+            return
+        fields = self._parse(line)
+        if not fields:
+            return
+        labelled = 0 not in fields
+        if labelled and self._labels and not fields.keys().isdisjoint(self._keys):
+            if not fields.keys().isdisjoint(self._open):
+                self._close(runs)
+            self._open |= {key: value for key, value in fields.items() if key in self._keys}
+            if len(self._open) == len(self._keys):
+                self._close(runs)
+        elif list(fields) == self._keys:
+            self._add(list(fields.values()), runs)
+        else:
+            self._rejected += len(line) if self._keys or len(self._strangers) > _LINES_TO_LEARN else 0
+            self._lost += bool(self._keys) and not labelled
+            self._learn(fields, runs)
+
+    def _usual(self, line: bytes) -> Row | None:
+        """The quick way, for a plain line in the known layout."""
+        words = line.translate(_SPACES).split()
+        if self._labels is not None:
+            if words[::2] != self._labels:
+                return None
+            words = words[1::2]
+        elif 0x3A in line:
+            return None
+        try:
+            return list(map(float, words)) if len(words) == len(self._keys) else None
+        except ValueError:
+            return None
+
+    def _parse(self, line: bytes) -> Fields:
+        text = line.decode(errors="replace").strip().lstrip("\ufeff")
+        if "\ufffd" in text or not text.replace("\t", " ").isprintable():
+            self._rejected += len(line)
+            self._lost += bool(self._keys)
+            return {}
+        if ":" in text or "=" in text:
+            pairs = [(label, _number(value)) for label, value in _LABELLED.findall(text)]
+        else:
+            pairs = _unlabelled(text)
+        if not pairs:
+            self._rejected += len(line)
+            self._header = [word for word in re.split(r"[\s,;:]+", text) if word] or self._header
+            return {}
+        labels = [label for label, _ in pairs]
+        if all(labels) and len(set(labels)) == len(labels):
+            return {label.encode(): value for label, value in pairs}
+        return {at: value for at, (_, value) in enumerate(pairs)}
+
+    def _learn(self, fields: Fields, runs: list[Run]) -> None:
+        samples = self._strangers
+        if samples and (0 in fields or 0 in samples[-1]) and fields.keys() != samples[-1].keys():
+            self._rejected += sum(map(len, samples))
+            samples.clear()
+        if samples and fields.keys().isdisjoint(samples[-1]) and len(samples[-1]) < 256:
+            samples[-1] |= fields
+            return
+        samples.append(fields)
+        if len(samples) < (_LINES_TO_CHANGE if self._keys else _LINES_TO_LEARN):
+            return
+        # The first sample may hold a greeting such as `Version: 2`, or only a sample's last lines.
+        lasting = {key for sample in samples[1:] for key in sample}
+        keys = list(dict.fromkeys(key for sample in samples for key in sample if key in lasting))
+        if samples[-1].keys().isdisjoint(samples[-2]):
+            self._rejected += len(samples.pop(0))
+            return
+        runs.clear()  # they are of the old layout
+        self._describe(keys)
+        whole = [sample for sample in samples[:-1] if sample is not samples[0] or sample.keys() >= lasting]
+        for self._open in whole:
+            self._close(runs)
+        self._open = fields
+        if len(fields) == len(keys):
+            self._close(runs)
+
+    def _describe(self, keys: list[bytes | int]) -> None:
+        self._keys, self._lost, self._strangers = keys, 0, []
+        self._labels = [key for key in keys if isinstance(key, bytes)] or None
+        # A greeting of as many words as there are values would pass for a header, but for its full stop.
+        named = len(self._header) == len(keys) and self._header[-1][-1] not in ".!"
+        names = [label.decode() for label in self._labels] if self._labels else self._header if named else []
+        channels = [channel_of(name) for name in names or numbered(len(keys))]
+        unique = unique_names([channel.name for channel in channels])
+        self.channels = tuple(replace(each, name=name) for each, name in zip(channels, unique, strict=True))
+
+    def _close(self, runs: list[Run]) -> None:
+        sample, self._open = self._open, {}
+        self._add([sample.get(key, math.nan) for key in self._keys], runs)
+
+    def _add(self, row: Row, runs: list[Run]) -> None:
+        if self._lost or not runs:
+            runs.append((self._lost, []))
+            self._lost = 0
+        runs[-1][1].append(row)
+        if self._strangers:
+            self._strangers = []
+
+
+def _number(text: str) -> float:
+    """An Arduino prints `ovf` for a float that is too large."""
+    return math.nan if text.lower().endswith("ovf") else float(text)
+
+
+def _unlabelled(text: str) -> list[tuple[str, float]]:
+    """A word before a number serves as its label, so that `Battery 87` does not pass for a sample."""
+    pairs, word = [], ""
+    for token in re.split(r"[\s,;]+", text):
+        if value := _VALUE.fullmatch(token):
+            pairs.append((word, _number(value[1])))
+        word = "" if value else token
+    return pairs

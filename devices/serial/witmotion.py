@@ -1,0 +1,86 @@
+"""WitMotion JY61 and WT901: each cycle sends one 11-byte frame per quantity, in order of type."""
+
+import math
+import struct
+
+from devices.serial.decoder import Decoder, Options, Run
+from devices.serial.framing import Framer, Shape
+from streamer.streams import Channel, Role, Source
+
+_SHAPE = Shape(
+    11, rb"\x55[\x50-\x5f].{9}", check=lambda frame: sum(frame[:10]) & 0xFF == frame[10], confirm=2
+)
+_FRAME = struct.Struct("<xB3h3x")
+_ACCEL = 0x51
+_TYPES: dict[int, tuple[tuple[str, str, str], str, Role, float]] = {
+    _ACCEL: (("ax", "ay", "az"), "g", "accel", 16 / 32768),
+    0x52: (("gx", "gy", "gz"), "deg/s", "other", 2000 / 32768),
+    0x53: (("roll", "pitch", "yaw"), "deg", "other", 180 / 32768),
+}
+"""Names, unit, role and unit per count."""
+_Cycle = dict[int, list[float]]
+_MISSING = [math.nan] * 3
+
+
+class WitMotion(Decoder):
+    """One sample per cycle. The sensor's stored settings are left alone, so its rate is measured."""
+
+    bauds, usual_rates = (115200, 9600), (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 125.0, 200.0)
+    advice = "Check that the sensor's acceleration output is switched on."
+
+    def __init__(self, source: Source) -> None:
+        self.options = source.parse_options(Options)
+        self._framer = Framer(_SHAPE)
+        self._cycle: _Cycle = {}
+        self._first: list[_Cycle] = []
+        """The cycles from which the types are learnt."""
+        self._types: list[int] = []
+        self._lost = self._unused = 0
+
+    @property
+    def rejected(self) -> int:
+        return self._framer.rejected + self._unused
+
+    def __call__(self, data: bytes) -> list[Run]:
+        runs: list[Run] = []
+        for lost, frames in self._framer(data):
+            if self._types == [_ACCEL]:  # with more types, the cycles themselves show what is missing
+                self._lost += lost
+            for kind, x, y, z in _FRAME.iter_unpack(frames):
+                if kind not in _TYPES:
+                    self._unused += 0 if self._types else _SHAPE.size
+                    continue
+                if self._cycle and kind <= max(self._cycle):
+                    self._end_cycle(runs)
+                scale = _TYPES[kind][3]
+                if not self._types or kind in self._types:
+                    self._cycle[kind] = [x * scale, y * scale, z * scale]
+                if self._types and kind == self._types[-1]:
+                    self._end_cycle(runs)
+        return runs
+
+    def _end_cycle(self, runs: list[Run]) -> None:
+        cycle, self._cycle = self._cycle, {}
+        if _ACCEL not in cycle:
+            self._lost += bool(self._types or self._first)
+            self._unused += _SHAPE.size * len(cycle)
+        elif self._types:
+            self._add(cycle, runs)
+        elif len(self._first) < 2:
+            self._first.append(cycle)
+        else:
+            cycles = [*self._first, cycle]
+            self._types, self._lost = sorted({kind for each in cycles for kind in each}), 0
+            self.channels = tuple(
+                Channel(name, unit, role, (-32768 * scale, 32767 * scale) if role == "accel" else None)
+                for names, unit, role, scale in map(_TYPES.__getitem__, self._types)
+                for name in names
+            )
+            for each in cycles:
+                self._add(each, runs)
+
+    def _add(self, cycle: _Cycle, runs: list[Run]) -> None:
+        if self._lost or not runs:
+            runs.append((self._lost, []))
+        runs[-1][1].append([value for kind in self._types for value in cycle.get(kind, _MISSING)])
+        self._lost = 0

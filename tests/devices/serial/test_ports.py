@@ -1,0 +1,245 @@
+"""The real adapter against emulators on pseudo-terminals."""
+
+import errno
+import os
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from devices.serial import find_ports, port
+from streamer.errors import DeviceLost, UserError
+from tests.devices.listening import Listener
+from tests.devices.serial import boards
+from tests.devices.serial.emulator import Emulator
+from tests.running import wait_for
+
+
+def numbers_of(listener, board):
+    """The number of each sample by its index, given that the first channel counts."""
+    zero, one = board.values(0)[0], board.values(1)[0]
+    return round((listener.samples[0, 0] - zero) / (one - zero)) + listener.indices
+
+
+def assert_true_values(listener, board):
+    truth = np.array([board.values(n) for n in numbers_of(listener, board).tolist()])
+    np.testing.assert_allclose(listener.samples[:, : board.width], truth[:, : board.width], atol=1e-9)
+    np.testing.assert_allclose(listener.samples[-1], truth[-1], atol=1e-9)
+
+
+def streams_and_stops(kind, path):
+    board = kind()
+    with Emulator(board, path) as emulator:
+        emulator.strict_baud = True
+        with Listener(emulator.source, **board.options) as listener:
+            listener.take(40)
+        assert listener.streams[0].rate == pytest.approx(board.rate, rel=0.02)
+        assert listener.indices.tolist() == list(range(listener.count))
+        assert_true_values(listener, board)
+        wait_for(lambda: board.streaming == board.streams_at_once)
+
+
+def counts_its_loss(kind, path, size, **keys):
+    board = kind()
+    with Emulator(board, path) as emulator, Listener(emulator.source, **board.options, **keys) as listener:
+        listener.take(round(0.5 * board.rate))
+        start = emulator.n + round(0.1 * board.rate)
+        emulator.drop(range(start, start + size))
+        listener.until(lambda: listener.chunks[-1].index > start + size + 0.2 * board.rate)
+        assert listener.indices[-1] + 1 - listener.count == size
+        assert_true_values(listener, board)
+
+
+def ignores_commands(kind, path):
+    board = kind(streams_at_once=True, receive=lambda byte, n: b"")
+    with Emulator(board, path) as emulator, Listener(emulator.source, **board.options) as listener:
+        assert listener.take(40).streams[0].rate == pytest.approx(board.rate, rel=0.03)
+        assert_true_values(listener, board)
+
+
+def finds_the_baud_rate(path):
+    board = boards.WitMotion(baud=9600, rate=20.0)
+    with Emulator(board, path) as emulator, Listener(emulator.source, **board.options) as listener:
+        emulator.strict_baud = True
+        assert listener.take(5).streams[0].rate == pytest.approx(20, rel=0.05)
+        assert_true_values(listener, board)
+
+
+def outlasts_a_boot(path):
+    board = boards.Chords(baud=115200)
+    with (
+        Emulator(board, path) as emulator,
+        Listener(emulator.source, **board.options, baud=115200) as listener,
+    ):
+        board.receive = lambda byte, n: b""
+        listener.until(lambda: emulator.received.endswith(b"START\n"))
+        del board.receive
+        assert listener.take(10).channels[0].limits == (0, 16383)
+        assert "No samples come" in listener.notices[0].text
+
+
+def lumps_are_no_gaps(kind, path):
+    board = kind()
+    with Emulator(board, path, lump=0.5) as emulator, Listener(emulator.source, **board.options) as listener:
+        listener.take(round(3 * board.rate))
+        assert listener.streams[0].rate == pytest.approx(board.rate, rel=0.02)
+        assert listener.indices.tolist() == list(range(listener.count))
+
+
+def names_the_wrong_protocol(protocol, path):
+    with (
+        Emulator(boards.Olimex(), path) as emulator,
+        Listener(emulator.source, protocol=protocol) as listener,
+    ):
+        listener.until(lambda: any("Bytes arrive but no valid frames" in n.text for n in listener.notices))
+        assert "--baud or --protocol" in listener.notices[-1].text
+        assert not listener.chunks
+
+
+def takes_its_settings(board, keys, commands, path):
+    with Emulator(board, path) as emulator:
+        with Listener(emulator.source, **board.options, **keys) as listener:
+            listener.take(20)
+        assert listener.streams[0].rate == board.rate
+        assert_true_values(listener, board)
+        wait_for(lambda: emulator.received == commands)
+
+
+def finds_a_daisy(path):
+    board = boards.Cyton(daisy=True)
+    with Emulator(board, path) as emulator, Listener(emulator.source, **board.options) as listener:
+        assert (listener.take(5).streams[0].rate, len(listener.channels)) == (125, 19)
+
+
+def learns_a_header_that_came_early(path):
+    board = boards.Text()
+    with Emulator(board, path, paced=False) as emulator, Listener(emulator.source, rate=100) as listener:
+        emulator.write(b"biceps\ttriceps\r\n9,9\r\n9,")
+        listener.until(lambda: listener.notices)
+        emulator.write(b"9\r\n1,2\r\n3,4\r\n")
+        assert listener.take(3).samples.tolist() == [[9, 9], [1, 2], [3, 4]]
+        assert [channel.name for channel in listener.channels] == ["biceps", "triceps"]
+
+
+SETUPS = b"".join(b"x%d040100X" % number for number in range(1, 9))
+TRIALS = {
+    **{f"{kind.protocol} streams and stops": (streams_and_stops, kind) for kind in boards.BOARDS},
+    "bitalino loses 5": (lambda path: counts_its_loss(boards.Bitalino, path, 5),),
+    "cyton loses 300": (lambda path: counts_its_loss(boards.Cyton, path, 300),),
+    "chords loses one whole cycle": (lambda path: counts_its_loss(boards.Chords, path, 256),),
+    "binary loses 700": (lambda path: counts_its_loss(boards.Binary, path, 700, rate=1000),),
+    **{
+        f"{kind.protocol} ignores commands": (ignores_commands, kind)
+        for kind in (boards.Cyton, boards.Chords)
+    },
+    "the baud rate is found": (finds_the_baud_rate,),
+    "a booting board is asked again": (outlasts_a_boot,),
+    **{f"{kind.protocol} comes in lumps": (lumps_are_no_gaps, kind) for kind in (boards.Text, boards.Olimex)},
+    **{f"{name} is the wrong protocol": (names_the_wrong_protocol, name) for name in ("text", "cyton")},
+    "bitalino takes ports and rate": (
+        takes_its_settings,
+        boards.Bitalino(),
+        {"channels": ["A1", 5], "rate": 100},
+        b"\xff\x07\x83\x45\x00",
+    ),
+    "cyton takes gain and bipolar": (
+        takes_its_settings,
+        boards.Cyton(),
+        {"gain": 8, "bipolar": True},
+        b"sv" + SETUPS + b"bs",
+    ),
+    "a shield takes its channel count": (
+        takes_its_settings,
+        boards.SpikerShield(),
+        {"channels": 5},
+        b"c:5;\nb:;\nstart:;\nh:;\n",
+    ),
+    "a spikerbox is started": (
+        takes_its_settings,
+        boards.SpikerShield(product=b"HUMANSB", bits=14, streams_at_once=False),
+        {},
+        b"b:;\nstart:;\nh:;\n",
+    ),
+    "a daisy is found": (finds_a_daisy,),
+    "an early header is kept": (learns_a_header_that_came_early,),
+}
+
+
+@pytest.fixture(scope="module")
+def trials(tmp_path_factory):
+    """Each trial mostly waits for real time to pass, so several run at once."""
+    folder = tmp_path_factory.mktemp("ports")
+    with ThreadPoolExecutor(6) as pool:
+        yield {
+            name: pool.submit(*trial, folder / f"port{number}")
+            for number, (name, trial) in enumerate(TRIALS.items())
+        }
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_on_a_pseudo_terminal(trials, name):
+    trials[name].result()
+
+
+def test_a_pulled_cable_is_a_lost_device(tmp_path):
+    with (
+        Emulator(boards.Text(), tmp_path / "port") as emulator,
+        Listener(emulator.source, rate=1000) as listener,
+    ):
+        listener.take(10)
+        emulator.unplug()
+        with pytest.raises(DeviceLost, match="disconnected"):
+            listener.until(lambda: False)
+
+
+@pytest.fixture
+def one_real_port(monkeypatch):
+    from serial.tools.list_ports_common import ListPortInfo
+
+    info = ListPortInfo("/dev/ttyACM7")
+    info.description, info.vid, info.pid = "Uno", 0x2341, 0x43
+    monkeypatch.setattr(port, "comports", lambda: [ListPortInfo("/dev/ttyS9"), info])
+
+
+def test_usb_ports_are_listed_first(one_real_port):
+    assert find_ports() == [
+        ("serial:/dev/ttyACM7", "Uno, USB 2341:0043"),
+        ("serial:/dev/ttyS9", "serial port"),
+    ]
+
+
+def test_a_missing_busy_or_forbidden_port_each_has_its_message(tmp_path, monkeypatch, one_real_port):
+    with pytest.raises(DeviceLost, match=r"no serial port .*typo.*here: /dev/ttyACM7"):
+        Listener(f"serial:{tmp_path}/typo")
+    with Emulator(boards.Text(), tmp_path / "port", paced=False) as emulator:
+        with Listener(emulator.source), pytest.raises(DeviceLost, match=r"busy.*here: /dev/ttyACM7"):
+            Listener(emulator.source)
+        Listener(emulator.source).device.close()
+
+    def forbid(*_):  # permissions do not bind root, who runs these tests in CI
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr("serial.serialposix.os", SimpleNamespace(**{**vars(os), "open": forbid}))
+    with pytest.raises(DeviceLost, match=r"denied.*dialout.*here: /dev/ttyACM7"):
+        Listener(f"serial:{tmp_path}/port")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, "not a serial port"),
+        ({"protocol": "bitolino"}, "Did you mean 'bitalino'"),
+        ({"protocol": "bitalino", "rate": 500}, "1, 10, 100 or 1000"),
+        ({"protocol": "bitalino", "channels": ["A7"]}, "no BITalino ports"),
+        ({"protocol": "cyton", "gain": 3}, "gain"),
+        ({"protocol": "olimex", "gain": 2848}, "supply"),
+        ({"supply": 3300}, "in volts"),
+        ({"baud": 0}, "baud"),
+        ({"gian": 2}, "Did you mean 'gain'"),
+    ],
+)
+def test_wrong_settings_are_refused_at_once(tmp_path, keys, words):
+    (tmp_path / "file").touch()
+    with pytest.raises(UserError, match=words):
+        Listener(f"serial:{tmp_path}/file", **keys)
