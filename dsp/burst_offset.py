@@ -77,7 +77,9 @@ def note_burst(s: Record, ch: Record, lasted: float) -> None:
         # A muscle that is tensed slowly also stirs between contractions, and a wait costs it little.
         note_twitch(ch, STIR)
     weight = 0.5 if ch.typical else 1.0
-    ch.typical += weight * (math.exp(ch.fall.top) - ch.typical)
+    power = math.exp(ch.fall.top)
+    # The step is bounded both ways, so that an artefact neither sets the standard nor keeps it.
+    ch.typical = min((ch.typical + power) / 2, 4 * ch.typical, 4 * power) if ch.typical else power
     ch.typical_tilt += weight * (ch.fall.tilt - ch.typical_tilt)
 
 

@@ -59,6 +59,7 @@ def start_tail(s: Record, ch: Record, limit: float) -> None:
     rest = ch.rest
     rest.guard, rest.tail = limit / CROSSING, ch.fall.recent
     rest.tail_age = 0.0
+    rest.negligible = ch.typical * NEGLIGIBLE
     rest.tail_cap = 1.5 * limit / CROSSING
     rest.resume = s.frames + DELAY + 1
 
@@ -73,6 +74,7 @@ def follow_tail(s: Record, ch: Record, power: float) -> None:
     ch.rise.hum *= 1 - s.frame / 0.5
     ch.typical *= 1 - s.frame / 60
     rest.guard *= 1 - s.frame / (0.4 if rest.tail else 0.05)
+    rest.negligible *= 1 - s.frame / 5
     rest.ceiling *= 1 - s.frame / MEMORY
     if rest.tail:
         rest.tail_age += s.frame
@@ -97,7 +99,8 @@ def aim(s: Record, ch: Record) -> None:
     # Very spiky rest is muscle tone, which waxes and wanes by itself.
     tone = min(max(rest.scatter / 3, 1.0), 1.8)
     base = max(power * rest.doubt**2 * tone, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
-    base = max(base, ch.typical * NEGLIGIBLE)
+    # Beyond ten times rest this floor fades, or one huge artefact would hide contractions for minutes.
+    base = max(base, min(ch.typical * NEGLIGIBLE, 10 * power), rest.negligible, ch.typical * SILENT)
     rise.per_lower, rise.per_upper = 0.5 * power / (base * rest.lower), 0.5 * power / (base * rest.upper)
     # The log-likelihood ratio for four times the power is (1 - 1/4) / 2 per unit of ratio and freedom.
     rise.gain = 0.375 * freedom * s.tick if rest.frames > DELAY else 0.0

@@ -109,6 +109,7 @@ REST = _record(
     tail_age=float,
     tail_cap=float,  # above this it is a new contraction, not a tail
     ceiling=float,  # the fading memory of tails
+    negligible=float,  # a fading small share of the last burst
     guard=float,  # the fading level at which the last burst ended
 )
 """What is known of the signal between bursts."""

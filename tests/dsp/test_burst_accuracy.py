@@ -119,3 +119,9 @@ def test_a_step_in_the_noise_is_taken_back(before):
     *_, step, after = spans(raw)
     assert step == pytest.approx([5, 5], abs=0.4)
     assert after == pytest.approx([17, 18], abs=0.05)
+
+
+@pytest.mark.parametrize(("before", "after"), [([Burst(1, 2)], 10), ([], 25)])
+def test_a_huge_artefact_does_not_hide_later_contractions(before, after):
+    truth = [*before, Burst(3, 3.5, strength=100), Burst(after, after + 1)]
+    assert_finds(simulate_emg(after + 2, bursts=truth)[0], truth, within=0.15)
