@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 import msgspec
 
 from dsp.burst_settings import BurstSettings
+from dsp.measure_settings import FatigueSettings, ForceFit, VelocitySettings
 from dsp.settings import EnvelopeSettings, FilterSettings
 from streamer.calibration.levels import ActivationSettings
 from streamer.errors import UserError, suggest
+from streamer.force_fit_file import with_fit_file
 
 T = TypeVar("T")
 
@@ -22,6 +24,9 @@ class Processing:
     envelope: EnvelopeSettings = field(default_factory=EnvelopeSettings)
     burst: BurstSettings = field(default_factory=BurstSettings)
     activation: ActivationSettings = field(default_factory=ActivationSettings)
+    fatigue: FatigueSettings = field(default_factory=FatigueSettings)
+    velocity: VelocitySettings = field(default_factory=VelocitySettings)
+    force_fit: ForceFit = field(default_factory=ForceFit)
 
     def updated(self, changes: Mapping[str, Any]) -> "Processing":
         """These settings with some changed, given as `{"envelope": {"cutoff": 6}}`."""
@@ -86,7 +91,7 @@ def parse_assignments(assignments: Iterable[str]) -> tuple[dict[str, Any], dict[
             tables.setdefault(table, {})[key] = _value(text)
         else:
             keys[table] = _value(text)
-    return tables, keys
+    return with_fit_file(tables), keys
 
 
 def _value(text: str) -> Any:

@@ -1,4 +1,4 @@
-"""EMG that travels along the fibres, under a row of electrodes."""
+"""EMG as the fibres make it: travelling under a row of electrodes, and slowing with fatigue."""
 
 import numpy as np
 
@@ -29,3 +29,16 @@ def simulate_row(
     delays = steps * distance / 1000 / velocity
     signals = np.fft.irfft(source[:, None] * np.exp(-2j * np.pi * hz[:, None] * delays), count, axis=0)
     return signals / signals.std() + 10 ** (-snr / 20) * rng.standard_normal((count, channels))
+
+
+def simulate_fatigue(seconds: float, rate: float = 2000.0, loss: float = 0.3, *, seed: int = 0) -> Samples:
+    """A contraction of variance about 1, (n, 1), whose spectrum is squeezed as the fibres slow down.
+
+    Every frequency falls in a straight line, by the share `loss` of its first value at the end.
+    """
+    finer, times = 16, np.arange(round(seconds * rate)) / rate
+    hz = np.fft.rfftfreq(len(times), 1 / rate)
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal(len(times)))
+    fresh = np.fft.irfft(white * np.sqrt(emg_spectrum(hz)), finer * len(times))
+    slowed = times - loss * times**2 / (2 * seconds)
+    return (fresh[np.rint(finer * rate * slowed).astype(np.intp)] / fresh.std())[:, None]

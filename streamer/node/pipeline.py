@@ -14,6 +14,7 @@ from streamer.node.activating import Activating
 from streamer.node.bursts import Bursts
 from streamer.node.filtering import Filtering
 from streamer.node.health import Health
+from streamer.node.measures import measure_stages
 from streamer.node.movement import Movement
 from streamer.node.stage import Batch, Output, Stage
 from streamer.processing import Processing
@@ -32,11 +33,9 @@ def build_stages(output: Output, processing: Processing) -> list[Stage]:
     try:
         if stream.columns("emg"):
             filtering = Filtering(output, processing)
-            stages += [
-                filtering,
-                Activating(output, filtering, processing),
-                Bursts(output, filtering, processing),
-            ]
+            bursts = Bursts(output, filtering, processing)
+            stages += [filtering, Activating(output, filtering, processing), bursts]
+            stages += measure_stages(output, filtering, bursts, processing)
         if len(stream.columns("accel")) >= 3:
             stages.append(Movement(output))
         return [*stages, Health(stream)]
@@ -44,13 +43,13 @@ def build_stages(output: Output, processing: Processing) -> list[Stage]:
         raise UserError(f"{stream.name}: {error}") from None
 
 
-def unpublished(stream: Stream, processing: Processing, *taps: Tap) -> "Pipeline":
+def unpublished(stream: Stream, processing: Processing, *taps: Tap, schedule: Schedule = ()) -> "Pipeline":
     """The live pipeline without a bus: for trying settings, warming up, and offline jobs."""
     publisher = Publisher(None)
     for tap in taps:
         publisher.attach(tap)
     output = Output(publisher, stream, lambda _: None)
-    return Pipeline(output, build_stages(output, processing), processing)
+    return Pipeline(output, build_stages(output, processing), processing, schedule)
 
 
 class Pipeline:

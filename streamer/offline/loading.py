@@ -51,8 +51,16 @@ class File:
                 yield chunk
                 reached(chunk.index + len(chunk.samples))
 
-    def load(self, stream: Stream, columns: Sequence[int] | None = None) -> NDArray[np.float64]:
-        """(n, columns), where row k is index k. Gaps and infinities are NaN; n may be 0."""
+    def load(
+        self,
+        stream: Stream,
+        columns: Sequence[int] | None = None,
+        each: Callable[[Chunk], None] | None = None,
+    ) -> NDArray[np.float64]:
+        """(n, columns), where row k is index k. Gaps and infinities are NaN; n may be 0.
+
+        `each` is shown every chunk as it is read, which saves a second reading.
+        """
         picked = list(range(len(stream.channels)) if columns is None else columns)
         samples = self._allocate(self.length(stream) or 0, len(picked))
         end = 0
@@ -68,6 +76,8 @@ class File:
                 block[:] = chunk.samples[:, picked]
             block[np.isinf(block)] = np.nan
             end = max(end, stop)
+            if each:
+                each(chunk)
         return samples[:end]
 
     def _allocate(self, rows: int, columns: int) -> NDArray[np.float64]:

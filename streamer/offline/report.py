@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -20,6 +19,7 @@ from matplotlib.ticker import FormatStrFormatter, NullFormatter
 from numpy.typing import NDArray
 
 from streamer.offline.outputs import plain, write_text
+from streamer.offline.tables import cell_text
 
 MAX_ROWS = 500
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -98,7 +98,9 @@ class Report:
         ]
 
         def line(tag: str, row: Sequence[Any]) -> str:
-            cells = (f"<{tag}{kind}>{escape(_text(v))}</{tag}>" for kind, v in zip(classes, row, strict=True))
+            cells = (
+                f"<{tag}{kind}>{escape(cell_text(v))}</{tag}>" for kind, v in zip(classes, row, strict=True)
+            )
             return f"<tr>{''.join(cells)}</tr>"
 
         title = f"<caption>{escape(caption)}</caption>" if caption else ""
@@ -164,20 +166,20 @@ def plot_signal(axes: Axes, values: NDArray[Any], rate: float, start: float = 0.
     axes.plot(start + np.repeat(firsts + step / 2, 2) / rate, extremes.ravel(), **style)
 
 
+def legend(axes: Axes) -> None:
+    """A legend in one line above the axes, where it hides nothing."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0, frameon=False)
+
+
+def with_unit(label: str, unit: str) -> str:
+    """An axis's label, with the unit if there is one."""
+    return f"{label} ({unit})" if unit else label
+
+
 def _is_number(value: Any) -> bool:
     if isinstance(value, str):
         return bool(re.fullmatch(r"[-+±]? ?[\d.,]+(e[-+]?\d+)?", value))
     return value is None or (isinstance(value, int | float) and not isinstance(value, bool))
-
-
-def _text(value: Any) -> str:
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1000 <= math.fabs(value) < 1e9 else f"{value:.4g}"
-    return str(value)
 
 
 def _setting(value: Any) -> str:

@@ -1,0 +1,220 @@
+"""`analyze` for one stream: its filtered signals, bursts, fatigue and signal quality."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.burst import Burst
+from dsp.fatigue import Effort, Fatigue, Window
+from dsp.hold import looks_like_emg
+from dsp.spectrum import FREQUENCIES, Spectrum
+from dsp.types import Samples
+from dsp.zero_phase import ZeroPhaseChain
+from streamer.errors import UserError
+from streamer.node.emg_channels import BurstReader
+from streamer.offline.live_pass import LivePass
+from streamer.offline.loading import File, progress
+from streamer.processing import Processing
+from streamer.streams import Channel, Stream
+
+MIN_SECONDS = 0.5
+PEAK_SECONDS = 0.12
+"""A burst's peak is its highest mean rectified value over this long, as the detector has it."""
+_STRAY_SECONDS, _STRAY_SHARE, _STRAY_REACH = 0.1, 0.2, 0.5
+_MARGIN = 0.25
+"""Seconds on either side of a burst that do not count as rest."""
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """(n, channels) samples. Sample k stands at `start` + k / `rate`, and trails the raw one by `delay`."""
+
+    samples: Samples
+    rate: float
+    start: float
+    delay: float = 0.0
+
+    def between(self, first: float, last: float) -> slice:
+        """The rows that tell of a span of time: at least one, unless it lies outside."""
+        start, stop = (max(0, round((t + self.delay - self.start) * self.rate)) for t in (first, last))
+        return slice(start, max(stop, start + 1))
+
+
+@dataclass
+class Analysis:
+    """The results for a stream's EMG channels. Times are seconds from the file's first sample."""
+
+    stream: Stream
+    processing: Processing
+    causal: bool
+    band: tuple[float, float]
+    raw: Signal
+    """The EMG channels, then those of acceleration."""
+    filtered: Signal
+    envelope: Signal
+    quality: list[Record]
+    bursts: list[Record] = field(default_factory=list)
+    windows: list[Record] = field(default_factory=list)
+    trends: list[Record] = field(default_factory=list)
+    holds: list[int] = field(default_factory=list)
+    """The columns without a burst that were measured as one steady contraction."""
+
+    @property
+    def channels(self) -> list[Channel]:
+        """The columns of `filtered` and `envelope`."""
+        return [self.stream.channels[column] for column in self.stream.columns("emg")]
+
+    def of(self, column: int, records: Sequence[Record]) -> list[Record]:
+        """The records of one channel."""
+        name = self.channels[column].name
+        return [record for record in records if record["channel"] == name]
+
+    def rest_level(self, column: int) -> float:
+        """The envelope's median away from bursts, or its least value if there is no such rest."""
+        values = self.envelope.samples[:, column]
+        resting = np.isfinite(values)
+        least = values[resting].min() if resting.any() else 0.0
+        for burst in self.of(column, self.bursts):
+            resting[self.envelope.between(burst["onset"] - _MARGIN, burst["offset"] + _MARGIN)] = False
+        return float(np.median(values[resting]) if resting.any() and column not in self.holds else least)
+
+
+def analyze_stream(file: File, stream: Stream, changes: Mapping[str, Any], causal: bool) -> Analysis:
+    """Bursts are always found on the live, causal signal: run backwards, a filter rings before an onset."""
+    live = LivePass(file, stream, changes, "burst", *(("filtered", "envelope") if causal else ()))
+    emg, topics, processing = stream.columns("emg"), live.pipeline.topics, live.processing
+    raw = Signal(file.load(stream, emg + stream.columns("accel"), live), stream.rate, stream.start)
+    quality = live.finish()
+    check_signal(stream.name, raw.samples[:, : len(emg)], stream.rate)
+    chain = ZeroPhaseChain(stream.rate, processing.filter)
+    events = BurstReader(stream, chain.factor)(live.messages["burst"])
+    if causal:
+        filtered, envelope = (
+            Signal(live.samples(kind), topics[kind]["rate"], stream.start, topics[kind]["delay"])
+            for kind in ("filtered", "envelope")
+        )
+    else:
+        filtered = Signal(chain.filter(raw.samples[:, : len(emg)]), chain.rate, stream.start)
+        smooth = chain.envelope(filtered.samples, processing.envelope)
+        envelope = Signal(smooth, topics["envelope"]["rate"], stream.start)
+        if processing.burst.threshold is None:
+            events = _without_strays(events, chain.rate)
+        events = _undelayed(events, round(topics["filtered"]["delay"] * chain.rate), len(filtered.samples))
+    analysis = Analysis(stream, processing, causal, chain.band, raw, filtered, envelope, quality)
+    _measure(analysis, events)
+    if processing.envelope.baseline and not causal:
+        levels = [analysis.rest_level(column) for column in range(len(emg))]
+        np.maximum(envelope.samples - levels, 0.0, out=envelope.samples)
+    return analysis
+
+
+def check_signal(name: str, emg: Samples, rate: float) -> None:
+    """Refuse EMG that is too short or flat on every channel."""
+    seconds = np.isfinite(emg).sum(axis=0).max() / rate
+    if seconds < MIN_SECONDS:
+        raise UserError(
+            f"{name} is too short to analyze: it holds {seconds:.3g} s of valid EMG at {rate:g} Hz, and "
+            f"{MIN_SECONDS:g} s is the least. Check the rate, or record for longer."
+        )
+    if not (np.fmax.reduce(emg) > np.fmin.reduce(emg)).any():
+        raise UserError(
+            f"{name} is flat: its EMG never changes. Check the electrodes, or choose channels with --emg."
+        )
+
+
+def _without_strays(events: Sequence[Burst], rate: float) -> list[Burst]:
+    """Drop the flickers at the foot of a far stronger burst, which live cannot know to be coming."""
+    kept = []
+    for _, own in groupby(sorted(events, key=attrgetter("channel")), attrgetter("channel")):
+        pairs = list(zip(own, own, strict=True))
+        for number, (on, off) in enumerate(pairs):
+            nearby = [
+                end.peak or 0.0
+                for start, end in pairs[max(number - 2, 0) : number + 3]
+                if max(start.index - off.index, on.index - end.index) < _STRAY_REACH * rate
+            ]
+            if off.index - on.index >= _STRAY_SECONDS * rate or (off.peak or 0) >= _STRAY_SHARE * max(nearby):
+                kept += [on, off]
+    return kept
+
+
+def _undelayed(events: Sequence[Burst], delay: int, length: int) -> list[Burst]:
+    """Events moved back by the causal filter's delay, but for the end of the record, and known at once."""
+    indices = [event.index if event.index >= length - 1 else max(event.index - delay, 0) for event in events]
+    return [replace(event, index=at, detected_index=at) for event, at in zip(events, indices, strict=True)]
+
+
+def _measure(analysis: Analysis, events: list[Burst]) -> None:
+    samples, rate = analysis.filtered.samples, analysis.filtered.rate
+    if not analysis.causal and analysis.processing.burst.threshold is None:
+        idle = sorted(set(range(samples.shape[1])) - {event.channel for event in events})
+        analysis.holds = [
+            column for column in idle if looks_like_emg(samples[:, column], rate, analysis.band)
+        ]
+    fatigue = Fatigue(rate, samples.shape[1], analysis.band, analysis.processing.fatigue)
+    for column in analysis.holds:
+        fatigue.follow(Burst(column, "on", 0, 0))
+    events = sorted(events, key=lambda event: event.detected_index)
+    decided, step = [event.detected_index for event in events], max(1, 2**20 // samples.shape[1])
+    results: list[Window | Effort] = []
+    with progress(f"Measuring {analysis.stream.name}", len(samples)) as reached:
+        for index in range(0, len(samples), step):
+            first, last = np.searchsorted(decided, [index, index + step])
+            results += fatigue(index, samples[index : index + step], events[first:last])
+            reached(index + step)
+    spectrum, names = Spectrum(rate, analysis.band), [channel.name for channel in analysis.channels]
+    efforts = sorted((r for r in results if isinstance(r, Effort)), key=lambda r: (r.onset, r.end.channel))
+    analysis.bursts = [{"channel": names[e.end.channel], **_burst(analysis, e, spectrum)} for e in efforts]
+    windows = [result for result in results if isinstance(result, Window)]
+    for column, name in enumerate(names):
+        active = [window for window in windows if np.isfinite(window.frequencies[0, column])]
+        analysis.trends.append({"channel": name, **_trend(active, column, analysis.stream.start)})
+        analysis.windows += [
+            {"channel": name, "time": analysis.stream.start + window.index / rate}
+            | dict(zip(FREQUENCIES, window.frequencies[:, column].tolist(), strict=True))
+            for window in active
+        ]
+
+
+def _burst(analysis: Analysis, effort: Effort, spectrum: Spectrum) -> Record:
+    signal, onset, offset = analysis.filtered, effort.onset, effort.end.index
+    values = signal.samples[onset : max(offset, onset + 2), effort.end.channel]
+    sizes = np.abs(values[np.isfinite(values)]) if np.isfinite(values).any() else np.array([np.nan])
+    peak, frequencies = effort.end.peak, effort.frequencies
+    if not analysis.causal:
+        peak = _highest_mean(sizes, round(PEAK_SECONDS * signal.rate))
+        power = spectrum.spectrogram(values).sum(axis=1, keepdims=True)
+        frequencies = spectrum.frequencies(power)[:, 0].tolist()
+    duration = (offset - onset) / signal.rate
+    return {
+        "onset": signal.start + onset / signal.rate,
+        "offset": signal.start + offset / signal.rate,
+        "duration": duration,
+        "peak": peak,
+        "rms": float(np.sqrt(np.mean(sizes * sizes))),
+        "integrated": float(sizes.mean()) * duration,
+        **dict(zip(FREQUENCIES, frequencies, strict=True)),
+    }
+
+
+def _highest_mean(values: NDArray[np.float64], size: int) -> float:
+    sums, size = np.concatenate([[0.0], values.cumsum()]), min(size, len(values))
+    return float((sums[size:] - sums[:-size]).max() / size)
+
+
+def _trend(active: Sequence[Window], column: int, start: float) -> Record:
+    """Of the trends that long rests divide a record into, the one with the most windows."""
+    keys = ("slope", "slope_interval", "percent_per_minute", "initial_frequency", "start", "end")
+    if not active:
+        return {**dict.fromkeys(keys, np.nan), "windows": 0}
+    lines = max((window.trend for window in active), key=lambda lines: lines.count[column])
+    arrays = (lines.slope, lines.interval, lines.percent_per_minute, lines.initial)
+    values = [float(array[column]) for array in (*arrays, start + lines.start, start + lines.end)]
+    return {**dict(zip(keys, values, strict=True)), "windows": int(lines.count[column])}

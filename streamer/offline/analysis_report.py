@@ -1,0 +1,192 @@
+"""The report of `analyze`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dsp.envelope import make_envelope
+from dsp.norm import norm
+from dsp.settings import EnvelopeKind
+from dsp.spectrum import FREQUENCIES, Spectrum
+from dsp.types import SettingError
+from dsp.zero_phase import ZeroPhaseChain
+from streamer.offline.analysis import Analysis, Signal
+from streamer.offline.findings import Findings
+from streamer.offline.force_report import add_force, force_methods
+from streamer.offline.methods import burst_methods, fatigue_methods, filter_methods
+from streamer.offline.report import GREY, Report, legend, plot_signal, with_unit
+
+MAX_PLOTTED = 6
+"""Channels. The tables hold all."""
+_KINDS: dict[EnvelopeKind, str] = {"lowpass": "Low-pass", "max": "Window maximum", "rms": "Moving RMS"}
+_IMAGE_COLUMNS = 600
+_CLOSE_UP = 0.5  # s
+
+
+def analysis_report(findings: Findings) -> Report:
+    """Tables of the whole file, plots per channel, then force, settings and methods."""
+    report, tables = Report(f"EMG analysis of {findings.file.path.name}"), findings.tables()
+    for each in findings.analyses:
+        seconds = len(each.raw.samples) / each.raw.rate
+        report.paragraph(
+            f"{each.stream.name}: {seconds:.1f} s at {each.raw.rate:g} Hz. "
+            f"EMG channels: {len(each.channels)}. Bursts: {len(each.bursts)}. "
+            f"Filtered {'as live' if each.causal else 'with zero phase'}."
+        )
+    for note in findings.notes():
+        report.warning(note)
+    channels = [(each, column) for each in findings.analyses for column in range(len(each.channels))]
+    if len(channels) > MAX_PLOTTED:
+        report.paragraph(f"The first {MAX_PLOTTED} channels are plotted. Choose others with --emg.")
+    for each, column in channels[:MAX_PLOTTED]:
+        report.section(f"Channel {findings.label(each, each.channels[column].name)}")
+        _signals(report, each, column)
+        _close_up(report, each, column)
+        _envelopes(report, each, column)
+        _spectra(report, each, column)
+    for name, title, caption in (
+        ("bursts", "Bursts", "Peak and RMS are in the channel's unit, and integrated EMG in that × s."),
+        ("fatigue", "Fatigue", "The trend of the median frequency while active."),
+        ("quality", "Signal quality", "Faults are given as a share of the time."),
+    ):
+        if tables[name].records:
+            report.section(title)
+            report.table(*tables[name].shown(), caption)
+    if findings.force:
+        add_force(report, findings.force, tables["force"])
+    _finish(report, findings)
+    return report
+
+
+def _finish(report: Report, findings: Findings) -> None:
+    settings: dict[str, Any] = {"file": findings.file.path.name, **findings.file.source.options}
+    methods = []
+    for each in findings.analyses:
+        tables, prefix = each.processing.as_map(), f"{each.stream.name}: " * (len(findings.analyses) > 1)
+        settings |= {f"{prefix}rate": each.raw.rate, "causal": each.causal}
+        settings |= {prefix + name: tables[name] for name in ("filter", "envelope", "burst", "fatigue")}
+        methods += [
+            prefix + filter_methods(each.stream.rate, each.processing, each.causal, each.envelope.rate)
+        ]
+    for each in findings.analyses[:1]:
+        methods += [burst_methods(each.processing, each.causal), fatigue_methods(each.processing)]
+    if findings.force:
+        settings["force"] = {"channel": findings.force.channel.name, **vars(findings.force.options)}
+        methods.append(force_methods(findings.force))
+    report.settings(settings)
+    report.methods(*methods)
+
+
+def _plot(axes: Axes, signal: Signal, values: Any, **style: Any) -> None:
+    plot_signal(axes, values, signal.rate, signal.start, **style)
+
+
+def _signals(report: Report, analysis: Analysis, column: int) -> None:
+    raw, filtered, envelope = analysis.raw, analysis.filtered, analysis.envelope
+    label, first = with_unit("EMG", analysis.channels[column].unit), len(analysis.channels)
+    accel = raw.samples[:, first : first + 3]
+    moving = accel.shape[1] == 3
+    caption = "Raw against filtered, and rectified against the envelope with the bursts shaded."
+    caption += " Below, the norm of the acceleration against the envelope." * moving
+    with report.figure(caption, 2 + moving, height=1.9, sharex=True) as axes:
+        values = raw.samples[:, column]
+        offset = np.nanmedian(values) if np.isfinite(values).any() else 0.0
+        _plot(
+            axes[0], raw, values - offset, color=GREY, lw=0.6, label=f"raw, less its median of {offset:.4g}"
+        )
+        _plot(axes[0], filtered, filtered.samples[:, column], lw=0.6, alpha=0.8, label="filtered")
+        _plot(axes[1], filtered, np.abs(filtered.samples[:, column]), color=GREY, lw=0.6, label="rectified")
+        _plot(axes[1], envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
+        spans = [(burst["onset"], burst["duration"]) for burst in analysis.of(column, analysis.bursts)]
+        across = axes[1].get_xaxis_transform()
+        axes[1].broken_barh(spans, (0, 1), transform=across, color="C2", alpha=0.13, lw=0, label="burst")
+        if moving:
+            _plot(axes[2], envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
+            twin, unit = axes[2].twinx(), analysis.stream.channels[analysis.stream.columns("accel")[0]].unit
+            sizes = norm(accel)[:, 0]
+            _plot(twin, raw, sizes, color="C0", lw=0.6, alpha=0.7)
+            low, high = np.nanpercentile(sizes, [0.5, 99.5]) if np.isfinite(sizes).any() else (0, 0)
+            if high > low:  # a knock or a dropout would flatten the rest
+                twin.set_ylim(low - 0.3 * (high - low), high + 0.3 * (high - low))
+            twin.set_ylabel(with_unit("Acceleration norm", unit), color="C0")
+            twin.spines["right"].set_visible(True)
+        for each in axes:
+            each.set_ylabel(label)
+            legend(each)
+        axes[-1].set_xlabel("Time (s)")
+
+
+def _close_up(report: Report, analysis: Analysis, column: int) -> None:
+    bursts = analysis.of(column, analysis.bursts)
+    first = max(bursts, key=lambda burst: burst["peak"])["onset"] - 0.1 if bursts else analysis.raw.start
+    caption = "Raw against filtered, close up" + " at the onset of the strongest burst" * bool(bursts) + "."
+    with report.figure(caption, height=1.9) as (axes,):
+        for signal, colour, label in ((analysis.raw, GREY, "raw"), (analysis.filtered, "C0", "filtered")):
+            rows = signal.between(first - signal.delay, first - signal.delay + _CLOSE_UP)
+            values = signal.samples[rows, column]
+            if label == "raw" and np.isfinite(values).any():
+                values, label = values - np.nanmean(values), "raw, less its mean"
+            plot_signal(
+                axes, values, signal.rate, signal.start + rows.start / signal.rate, c=colour, label=label
+            )
+        axes.set(xlabel="Time (s)", ylabel=with_unit("EMG", analysis.channels[column].unit))
+        legend(axes)
+
+
+def _envelopes(report: Report, analysis: Analysis, column: int) -> None:
+    filtered, chosen = analysis.filtered, analysis.processing.envelope
+    samples, chain = (
+        filtered.samples[:, [column]],
+        ZeroPhaseChain(analysis.raw.rate, analysis.processing.filter),
+    )
+    with report.figure("Three envelopes of the filtered signal.", 1, 3, height=2.0, sharey=True) as axes:
+        for each, (kind, title) in zip(axes, _KINDS.items(), strict=True):
+            settings = replace(chosen, kind=kind)
+            detail = f"{settings.cutoff:g} Hz" if kind == "lowpass" else f"{1000 * settings.window:g} ms"
+            each.set(title=f"{title}, {detail}", xlabel="Time (s)")
+            try:
+                live = make_envelope(filtered.rate, 1, settings)
+            except SettingError:
+                each.text(0.5, 0.5, "not at this envelope rate", ha="center", transform=each.transAxes)
+                continue
+            values = live(samples) if analysis.causal else chain.envelope(samples, settings)
+            _plot(each, analysis.envelope, values[:, 0], color="C1")
+        axes[0].set_ylabel(with_unit("EMG", analysis.channels[column].unit))
+
+
+def _spectra(report: Report, analysis: Analysis, column: int) -> None:
+    filtered, windows, trend = (
+        analysis.filtered,
+        analysis.of(column, analysis.windows),
+        analysis.trends[column],
+    )
+    spectrum = Spectrum(filtered.rate, analysis.band)
+    power = spectrum.spectrogram(filtered.samples[:, column])
+    if not power.any():
+        return
+    step = math.ceil(power.shape[1] / _IMAGE_COLUMNS)
+    power = np.add.reduceat(power, np.arange(0, power.shape[1], step), axis=1)
+    first = filtered.start + spectrum.hop / 2 / filtered.rate
+    extent = (first, first + power.shape[1] * step * spectrum.hop / filtered.rate, *analysis.band)
+    caption = "Spectrogram" + ", and the frequencies of each window while active" * bool(windows) + "."
+    with report.figure(caption, 1 + bool(windows), height=2.0, sharex=True) as axes:
+        decibels = 10 * np.log10(np.maximum(power / power.max(), 1e-5))
+        image = axes[0].imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=-50)
+        axes[0].figure.colorbar(image, label="dB", pad=0.01, aspect=12)
+        if windows:
+            times = [window["time"] for window in windows]
+            for key, colour, marker in zip(FREQUENCIES, ("C0", "C2", GREY), "o+.", strict=True):
+                hz = [window[key] for window in windows]
+                axes[1].plot(times, hz, marker, color=colour, ms=3.5, label=key.removesuffix("_frequency"))
+            if math.isfinite(trend["slope"]):
+                span = np.array([trend["start"], trend["end"]])
+                words = f"{trend['slope']:+.2f} ± {trend['slope_interval']:.2f} Hz/s"
+                line = trend["initial_frequency"] + trend["slope"] * (span - span[0])
+                axes[1].plot(span, line, color="C1", lw=1.8, label=f"trend of the median, {words}")
+            legend(axes[1])
+        for each in axes:
+            each.set_ylabel("Frequency (Hz)")
+        axes[-1].set_xlabel("Time (s)")

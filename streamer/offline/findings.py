@@ -1,0 +1,177 @@
+"""Everything that `analyze` finds in a file, as tables and as JSON."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from dsp.trend import MIN_POINTS
+from streamer.errors import UserError
+from streamer.offline.analysis import Analysis, Record, analyze_stream
+from streamer.offline.force import ForceAnalysis, ForceOptions, analyze_force, load_force
+from streamer.offline.loading import File
+from streamer.offline.tables import CsvFiles, Table
+
+_FREQUENCIES = {
+    "median_frequency": "Median (Hz)",
+    "mean_frequency": "Mean (Hz)",
+    "peak_frequency": "Peak (Hz)",
+}
+_SPAN = {"onset": "Onset (s)", "offset": "Offset (s)"}
+_HEADINGS = {
+    "bursts": {
+        **_SPAN,
+        "duration": "Duration (s)",
+        "peak": "Peak",
+        "rms": "RMS",
+        "integrated": "Integrated",
+        **_FREQUENCIES,
+    },
+    "fatigue": {
+        "slope": "Slope (Hz/s)",
+        "slope_interval": "± 95 %",
+        "percent_per_minute": "%/min",
+        "initial_frequency": "Initial (Hz)",
+        "start": "From (s)",
+        "end": "To (s)",
+        "windows": "Windows",
+    },
+    "frequencies": {"time": "Time (s)", **_FREQUENCIES},
+    "quality": {
+        "clipping": "Clipping (%)",
+        "flat": "Flat (%)",
+        "hum": "Hum (%)",
+        "clipped": "Clipped samples",
+        "missing": "Missing samples",
+    },
+}
+_SEGMENTS = {
+    **_SPAN,
+    "peak": "Peak force",
+    "baseline": "Baseline",
+    "emg_onset": "Burst onset (s)",
+    "emg_peak": "Peak EMG",
+    "median_frequency": "Median (Hz)",
+}
+CSV_NAMES = (*_HEADINGS, "force", "envelope")
+_NAMED = 6
+"""Channels that a note names."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One analysis per stream with EMG, and one of the force if there is any."""
+
+    file: File
+    analyses: list[Analysis]
+    force: ForceAnalysis | None
+
+    def label(self, analysis: Analysis, channel: str) -> str:
+        """A channel's name in the results: `STREAM/CHANNEL` where several streams have one of that name."""
+        owners = sum(any(c.name == channel for c in other.stream.channels) for other in self.analyses)
+        return f"{analysis.stream.name}/{channel}" if owners > 1 else channel
+
+    def tables(self) -> dict[str, Table]:
+        """By the names of their CSV files."""
+        records: dict[str, list[Record]] = {name: [] for name in _HEADINGS}
+        for each in self.analyses:
+            labels = {channel.name: self.label(each, channel.name) for channel in each.stream.channels}
+            for name, own in zip(
+                _HEADINGS, (each.bursts, each.trends, each.windows, each.quality), strict=True
+            ):
+                records[name] += [record | {"channel": labels[record["channel"]]} for record in own]
+        tables = {name: Table({"channel": "Channel", **_HEADINGS[name]}, records[name]) for name in records}
+        return tables | ({"force": Table(_SEGMENTS, self.force.segments)} if self.force else {})
+
+    def as_map(self) -> dict[str, Any]:
+        """The result of `--json`."""
+        tables = self.tables()
+        result = {name: tables[name].records for name in ("bursts", "fatigue", "quality")}
+        return {**result, "force": self.force and self._force_map(self.force), "notes": list(self.notes())}
+
+    def write(self, files: CsvFiles) -> None:
+        """Write the tables, and the envelopes of the main stream."""
+        for name, table in self.tables().items():
+            files.write(name, list(table.headings), table.rows())
+        for analysis in self.analyses[:1]:
+            envelope = analysis.envelope
+            times = envelope.start + np.arange(len(envelope.samples)) / envelope.rate
+            rows = ([time, *row.tolist()] for time, row in zip(times.tolist(), envelope.samples, strict=True))
+            files.write("envelope", ["time", *(channel.name for channel in analysis.channels)], rows)
+
+    def notes(self) -> Iterator[str]:
+        """What the user should know before trusting the numbers."""
+        for analysis in self.analyses:
+            for text, channels in _troubles(analysis).items():
+                if names := [self.label(analysis, name) for name in channels]:
+                    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+                    yield f"{', '.join(names[:_NAMED])}{more}: {text}"
+        if self.force and self.force.lag.reason and self.force.shift is not None:
+            yield f"No lag of the force was found, so 0 is assumed: {self.force.lag.reason}."
+        if self.force and self.force.reason:
+            yield f"No fit of force to EMG: {self.force.reason}."
+
+    def _force_map(self, force: ForceAnalysis) -> dict[str, Any]:
+        lag, emg = force.lag, force.emg
+        return {
+            "channel": force.channel.name,
+            "emg": emg and self.label(emg, emg.channels[force.column].name),
+            **{key: getattr(lag, key) for key in ("lag", "uncertainty", "correlation", "confidence")},
+            "threshold": force.threshold,
+            "segments": force.segments,
+            "pairs": len(force.pairs),
+            "fit": force.fit and asdict(force.fit),
+            "line": force.line and asdict(force.line),
+            "reason": force.reason,
+        }
+
+
+def find(
+    file: File, force_file: File | None, changes: Mapping[str, Any], causal: bool, options: ForceOptions
+) -> Findings:
+    """Analyze every stream of a file that has EMG, and the force in it or in `force_file`."""
+    force = load_force(force_file or file)
+    if force is None and (force_file or options != ForceOptions()):
+        raise UserError(
+            f"Which channel of {force_file.path.name} is force? Add --force-set force=CHANNEL."
+            if force_file
+            else f"{file.path.name} has no force channel. Name one, or another file, with --force."
+        )
+    streams = [stream for stream in file.streams if stream.rate and stream.columns("emg")]
+    if not streams and force is None:
+        raise UserError(
+            f"{file.path.name} has no EMG channel. Name one with --emg, or force with --force. "
+            "To list the channels: myostream info FILE"
+        )
+    analyses = [analyze_stream(file, stream, changes, causal) for stream in streams]
+    return Findings(file, analyses, force and analyze_force(*force, analyses, options, force_file is None))
+
+
+def _troubles(analysis: Analysis) -> dict[str, list[str]]:
+    """Each note with the channels that it holds for."""
+    names = [channel.name for channel in analysis.channels]
+    quality = [analysis.quality[column] for column in analysis.stream.columns("emg")]
+    active, holds = {burst["channel"] for burst in analysis.bursts}, [names[at] for at in analysis.holds]
+    flat = [record["channel"] for record in quality if record["flat"] > 50]
+    trends = [trend for trend in analysis.trends if trend["channel"] in active]
+    return {
+        "flat for most of the record. Check the electrodes.": flat,
+        "no bursts were found, so all is taken for rest. If it is one steady contraction, give a level below "
+        "its envelope: --set burst.threshold=LEVEL.": [
+            name for name in names if name not in (*active, *holds, *flat)
+        ],
+        "no onset was found, but the spectrum looks like EMG. Fatigue was measured as for one steady "
+        "contraction.": holds,
+        f"too little activity for a fatigue trend, which takes {MIN_POINTS} windows.": [
+            trend["channel"] for trend in trends if math.isnan(trend["slope"])
+        ],
+        "clipping makes amplitudes too low and frequencies too high. Lower the gain.": [
+            record["channel"] for record in quality if record["clipping"]
+        ],
+        "mains hum outweighs the raw signal much of the time. Check the reference electrode.": [
+            record["channel"] for record in quality if record["hum"] > 25
+        ],
+        "samples are missing.": [record["channel"] for record in quality if record["missing"]],
+    }

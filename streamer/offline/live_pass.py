@@ -1,0 +1,94 @@
+"""A file's stream through the node's own pipeline, with what that publishes kept."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dsp.types import Samples
+from streamer.bus.wire import Array, Header
+from streamer.node.pipeline import unpublished
+from streamer.offline.loading import File
+from streamer.processing import Processing
+from streamer.streams import Chunk, Stream
+
+FAULTS = ("clipping", "flat", "hum")
+
+
+class LivePass:
+    """Call it with each chunk, then `finish`. It is the pipeline's `Tap` for these `kinds`.
+
+    As in a replay, a recording brings the settings that it was made with, and `changes` win over them.
+    """
+
+    def __init__(self, file: File, stream: Stream, changes: Mapping[str, Any], *kinds: str) -> None:
+        history = getattr(file.recording, "history", lambda _: ())(stream.name) or [(0, {})]
+        settings = [(index, Processing().updated(then).updated(changes)) for index, then in history]
+        self.processing, self.kinds = settings[0][1], frozenset(kinds)
+        self.messages: dict[str, list[Header]] = defaultdict(list)
+        self._samples: dict[str, list[tuple[int, Array]]] = defaultdict(list)
+        schedule = [(index, then.as_map()) for index, then in settings[1:]]
+        self.pipeline = unpublished(stream, self.processing, self, schedule=schedule)
+        self._stream, self._second = stream, max(1, round(stream.rate))
+        self._seen = self._looks = 0
+        self._flagged: Counter[tuple[int, str]] = Counter()
+
+    def __call__(self, chunk: Chunk) -> None:
+        index, samples = chunk.index, chunk.samples
+        self._seen += len(samples)
+        while len(samples):
+            count = min(len(samples), self._second - index % self._second)
+            self.pipeline(index, samples[:count])
+            index, samples = index + count, samples[count:]
+            # Signal quality speaks of the last second.
+            if index % self._second == 0:
+                self._look()
+
+    def finish(self) -> list[dict[str, Any]]:
+        """End the stream. Gives each channel's signal quality: its faults as per cent of the time."""
+        self.pipeline.finish()
+        reports, missing = self._look(), self.pipeline.index - self._seen
+        return [
+            {
+                "channel": channel.name,
+                **{fault: 100 * self._flagged[column, fault] / self._looks for fault in FAULTS},
+                "clipped": report["clipped"],
+                "missing": missing + report["invalid"],
+            }
+            for column, (channel, report) in enumerate(zip(self._stream.channels, reports, strict=True))
+        ]
+
+    def samples(self, kind: str) -> Samples:
+        """All of a kind of samples as one array, with NaN in the gaps. They are handed over."""
+        topic, parts = self.pipeline.topics[kind], self._samples.pop(kind, [])
+        factor = round(self._stream.rate / topic["rate"])
+        whole = np.full((-(-self.pipeline.index // factor), len(topic["channels"])), np.nan)
+        for index, part in parts:
+            whole[index : index + len(part)] = part
+        return whole
+
+    def put(self, source: str, kind: str, header: Header, data: Array | None) -> None:
+        if data is None:
+            self.messages[kind].append(header)
+        else:
+            self._samples[kind].append((header["index"], data))
+
+    def congested(self) -> bool:
+        return False
+
+    def alarm(self) -> None:
+        """Nothing can go wrong with a list."""
+
+    def close(self) -> None:
+        """It holds nothing open."""
+
+    def _look(self) -> list[dict[str, Any]]:
+        reports = next(
+            s["channels"] for stage in self.pipeline.stages[::-1] if "channels" in (s := stage.status())
+        )
+        self._looks += 1
+        self._flagged.update(
+            (at, fault) for at, report in enumerate(reports) for fault in FAULTS if report[fault]
+        )
+        return reports
