@@ -11,7 +11,7 @@ from dsp.types import Samples
 
 _SMOOTHING = 0.15
 """Seconds. The range is taken from a smoothed amplitude, so that one spike does not set it."""
-_SETTLING = 0.3
+_SETTLING = 0.5
 """Seconds of signal before a level may count as the lowest seen."""
 _LEAST_RANGE = 10.0
 """Until a contraction has been seen, 1 stands for this many times the rest level."""

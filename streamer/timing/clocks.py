@@ -1,64 +1,64 @@
-"""The session's clock, and each stream's place on it."""
+"""Decides which stream is the reference, and which timing stages each stream gets."""
 
-import time
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from streamer.node.stage import Batch, Output, Stage
+from streamer.errors import UserError
+from streamer.node.stage import Output, Stage
 from streamer.streams import Source
+from streamer.timing.aligned import Aligned
+from streamer.timing.session_clock import SessionClock
 from streamer.timing.settings import SyncSettings
+from streamer.timing.stream_clock import StreamClock
 
+if TYPE_CHECKING:
+    from streamer.timing.follower import Reference
 
-class StreamClock(Stage):
-    """Keeps one stream's time line."""
-
-    def __init__(self, clocks: "Clocks", output: Output, paced: bool) -> None:
-        super().__init__()
-        self._clocks, self._output, self._paced = clocks, output, paced
-        self._started = False
-
-    def observe(self, index: int, count: int, stamp: float | None, arrival: float) -> None:
-        """Take note of a chunk, before anything of it is published."""
-        stream = self._output.stream
-        if self._started and stream.rate:
-            return
-        self._started = True
-        period = 1 / stream.rate if stream.rate else 0.0
-        if self._paced and stamp is None:
-            first = stream.start + index * period
-        else:
-            first = self._clocks.time_of(stamp, arrival, self._paced) - (count - 1) * period
-        self._output.timeline.set(index, first, period)
-
-    def __call__(self, batch: Batch) -> None:
-        """Follow the sync line."""
-
-    def status(self) -> dict[str, Any]:
-        """Keys for the stream's `status`."""
-        return {"timing": "file" if self._paced else "arrival", "rate": self._output.stream.rate}
+_DEFAULT_GRID = 1000.0
+"""Hz, for `aligned`, where the reference has no rate to give."""
 
 
 class Clocks:
-    """Session time: seconds since the sources were started."""
+    """The timing of one session."""
 
     def __init__(self, settings: SyncSettings, sources: Sequence[Source], speed: float) -> None:
-        self._speed = speed
-        self.start()
+        self.session = SessionClock(speed)
+        self._settings, self._code = settings, settings.known_code
+        self._wanted = settings.reference or next((source.name for source in sources if source.sync), None)
+        self._reference: Reference | None = None
+        self._grid = settings.rate or (_DEFAULT_GRID if self._code else None)
 
-    def start(self) -> None:
-        """Make this instant time 0."""
-        self.origin, self.epoch = time.perf_counter(), time.time()
+    def open(self, output: Output, source: str, paced: bool) -> tuple[StreamClock, list[Stage]]:
+        """The clock of a new stream, and the stages that keep it."""
+        clock, stream = StreamClock(self.session, output, paced), output.stream
+        if not stream.rate:
+            return clock, []
+        stages: list[Stage] = []
+        follows = False
+        if stream.columns("sync"):
+            from streamer.timing.follower import Follower, Reference  # loads the tracker
 
-    def open(self, output: Output, source: str, paced: bool) -> StreamClock:
-        """The clock of a new stream."""
-        return StreamClock(self, output, paced)
+            if follows := not self._is_reference(stream.name, source):
+                stages.append(Follower(clock, self._code, lambda: self._reference))
+                self.session.anchor = self.session.anchor or (clock if self._code else None)
+            else:
+                clock.is_reference, self.session.anchor = True, clock
+                self._reference = Reference(clock)
+                stages.append(self._reference)
+        elif stream.name == self._settings.reference:
+            raise UserError(
+                f"{stream.name} is the reference, and has no sync channel. Name it with sync = ..."
+            )
+        if self._grid is None:
+            self._grid = stream.rate if self._wanted in (None, source, stream.name) else _DEFAULT_GRID
+        stages.append(Aligned(clock, self._grid, lambda: clock.is_locked or not follows))
+        return clock, stages
 
-    def time_of(self, stamp: float | None, arrival: float, paced: bool = False) -> float:
-        """The session time of a marker."""
-        if paced and stamp is not None:
-            return stamp
-        return (arrival if stamp is None else stamp) - self.origin
+    def is_awaited(self, stream: str, source: str) -> bool:
+        """Whether this is the reference's source, which is best opened first: it sets the grid."""
+        return self._wanted in (source, stream)
 
-    def to_host(self, session_time: float) -> float:
-        """The `time.perf_counter()` reading at a session time. Any thread may ask."""
-        return session_time + self.origin
+    def _is_reference(self, stream: str, source: str) -> bool:
+        if self._reference is not None:
+            return self._reference.clock.stream.name == stream
+        return self._code is None and self._wanted in (None, source, stream)

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from dsp.sync.tracker import ClockEstimate, ClockTracker
-
 from dsp.arrival import Line
 from dsp.prbs import Code
+from dsp.sync.tracker import ClockEstimate, ClockTracker
 from streamer.node.stage import Batch, Stage, describe
 from streamer.timing.stream_clock import StreamClock
 
@@ -68,7 +67,8 @@ class Follower(Stage):
 
     def skip(self, index: int, count: int) -> None:
         if self._tracker is not None:
-            self._tracker.skip(count)
+            for estimate in self._tracker.skip(count):
+                self._take(estimate, self._tracker)
 
     def status(self) -> dict[str, Any]:
         return {"clock": self._newest.state if self._newest else "searching"}
@@ -83,11 +83,11 @@ class Follower(Stage):
         else:
             header["time"] = self._session_time(header["reference_index"])
             self._clock.lock(Line(estimate.index, header["time"], 1 / header["rate"], header["uncertainty"]))
-        if before and (slipped := (estimate.slipped or 0) - (before.slipped or 0)):
+        if before and (slipped := estimate.slipped - before.slipped):
             whose = "" if slipped > 0 else " from the reference"
             text = f"{abs(slipped)} samples vanished unannounced{whose}; its time is right again"
             self._clock.output.event("slip", text, estimate.index, slipped=slipped)
-        if self._topic.subscribed and estimate.state != "searching" and self._second_begins(estimate.index):
+        if self._topic.subscribed and estimate.state == "locked" and self._second_begins(estimate.index):
             lags, values = tracker.peak()
             header["peak"] = {"lags": lags.tolist(), "values": values.tolist()}
         self._topic.send(header)

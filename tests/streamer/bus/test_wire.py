@@ -1,0 +1,77 @@
+import contextlib
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+
+from streamer import UserError
+from streamer.bus import feed, wire
+from streamer.bus.address import Address
+from streamer.bus.mailbox import Mailbox
+from streamer.remote import protocol
+
+values = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=3),
+    max_leaves=5,
+)
+number_types = arrays.integer_dtypes() | arrays.unsigned_integer_dtypes() | arrays.floating_dtypes()
+
+
+@given(arrays.arrays(number_types, st.tuples(st.integers(1, 9), st.integers(1, 4))), st.booleans())
+def test_a_chunk_of_any_number_type_and_layout_survives_the_trip(samples, transposed):
+    samples = samples.T if transposed else samples
+    item, received = feed.unpack(feed.pack_chunk("arm", 2**40, samples, None, 1.5))
+    assert (item.stream, item.index, item.dtype[0] in "<|") == ("arm", 2**40, True)
+    np.testing.assert_array_equal(received, samples)
+
+
+@given(st.binary(max_size=60))
+def test_arbitrary_bytes_are_malformed_and_nothing_worse(junk):
+    for parse in (feed.unpack, protocol.unpack):
+        with pytest.raises(wire.Malformed):
+            parse(junk)
+    with contextlib.suppress(wire.Malformed):
+        assert isinstance(wire.decode([b"a/raw", junk])[0], dict)
+
+
+@given(values, values | st.just("<f8"), st.binary(max_size=32))
+def test_samples_either_fit_their_header_or_are_malformed(shape, dtype, payload):
+    header = msgpack.packb({"index": 0, "shape": shape, "dtype": dtype})
+    with contextlib.suppress(wire.Malformed):
+        data = wire.decode([b"a/raw", header, payload])[1]
+        assert list(data.shape) == shape and data.nbytes == len(payload)
+
+
+def test_python_objects_cannot_be_smuggled_in_as_samples():
+    with pytest.raises(wire.Malformed):
+        wire.from_payload(bytes(8), (1, 1), "O")
+
+
+@given(st.text(max_size=20))
+def test_any_text_is_an_address_or_a_clear_mistake(text):
+    try:
+        assert 1 <= Address.parse(text).port <= 65533
+    except UserError as error:
+        assert "HOST:PORT" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "loopback"),
+    [("5560", True), ("localhost:1", True), ("[::1]:9", True), ("*:1", False), ("lab-pc:1", False)],
+)
+def test_only_loopback_counts_as_loopback(text, loopback):
+    assert Address.parse(text).is_loopback is loopback
+
+
+def test_a_full_mailbox_drops_and_counts_instead_of_growing():
+    mailbox = Mailbox(capacity=100_000)
+    for index in range(100):
+        mailbox.put("a", "raw", {"index": index}, np.zeros((1000, 1)))
+    assert mailbox.congested()
+    kept = [header["index"] for _, _, header, _ in mailbox.take(0)]
+    assert kept == list(range(100 - mailbox.dropped)) and len(kept) < 15
+    assert not mailbox.congested()

@@ -1,0 +1,43 @@
+"""A node without sockets or threads, fed by hand, so that hours of faults take moments."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from streamer.bus.feed import Opened, Sampled
+from streamer.bus.publisher import Publisher
+from streamer.bus.wire import KINDS
+from streamer.node.node import Node
+from streamer.session import session_from
+from streamer.streams import Channel, Stream
+
+
+class HandFedNode:
+    """Keeps every message by topic. Stamps are given in seconds from the session's start."""
+
+    def __init__(self, document=None, kinds=KINDS):
+        self.kinds, self.messages, self.told = frozenset(kinds), defaultdict(list), []
+        publisher = Publisher(None)
+        publisher.attach(self)
+        self.node = Node(publisher, session_from(document or {}, Path(), {}, {}, []), self.told.append)
+        self.origin = self.node.clocks.session.origin
+
+    def put(self, source, kind, header, data):
+        self.messages[f"{source}/{kind}"].append(header | {"data": data})
+
+    def open(self, name, rate, *roles, paced=False):
+        channels = tuple(Channel(f"{role}{number}", role=role) for number, role in enumerate(roles, 1))
+        self.node.open(Opened(name, Stream(name, rate, channels), paced))
+
+    def feed(self, name, index, samples, arrival=0.0, stamp=None, process=True):
+        stamp = None if stamp is None else stamp + self.origin
+        self.node.take(Sampled(name, index, stamp, arrival + self.origin, samples.shape, "<f8"), samples)
+        while process and self.node.process():
+            pass
+
+    def column(self, topic, key):
+        return np.array([message[key] for message in self.messages[topic]])
+
+    def samples(self, topic):
+        return np.concatenate([message["data"] for message in self.messages[topic]])

@@ -1,0 +1,60 @@
+"""Time without a sync line, through the whole node."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.timing.timeline import Timeline
+from tests.streamer.hand_fed import HandFedNode
+
+
+def run(seconds, lump, device_clock=None, rate=1000.0):
+    rig, rng = HandFedNode(kinds={"raw", "event"}), np.random.default_rng(0)
+    rig.open("a", 1000.0, "other")
+    for index in range(0, seconds * 1000, lump):
+        taken = 1 + (index + lump - 1) / rate
+        stamp = device_clock(taken) if device_clock else None
+        rig.feed("a", index, np.zeros((lump, 1)), taken + rng.exponential(0.001), stamp)
+    return rig, rig.column("a/raw", "time"), 1 + rig.column("a/raw", "index") / rate
+
+
+@pytest.mark.parametrize("lump", [9, 500])
+def test_lumps_give_an_even_axis_that_is_marked_as_less_certain(lump):
+    rig, times, true = run(40, lump)
+    assert np.abs(np.diff(times) / lump * 1000 - 1).max() < 0.002
+    assert np.abs(times - true).max() < 0.003
+    status = rig.node.report()["a"]
+    assert (status["timing"], status["lost"], rig.messages["a/event"]) == ("arrival", 0, [])
+    assert 0.0005 < status["uncertainty"] < 0.01
+
+
+def test_a_clock_that_steps_back_is_a_flagged_break_and_time_runs_on():
+    rig, times, true = run(10, 10, lambda t: t - 2 * (t > 5))
+    [event] = rig.messages["a/event"]
+    assert (event["event"], event["step"]) == ("break", pytest.approx(-2))
+    assert np.abs(times - true).max() < 1e-4
+
+
+@pytest.mark.parametrize("clock", [lambda t: t + 200_000 * (5 < t < 5.01), lambda t: t + 1.8e9])
+def test_a_leap_or_a_foreign_epoch_leaves_one_time_line(clock):
+    rig, times, true = run(10, 10, clock)
+    assert np.abs(times - true).max() < 0.005 and rig.node.report()["a"]["lost"] == 0
+
+
+def test_a_marker_stays_within_2_ms_of_its_sample_after_an_hour_at_100_ppm():
+    rig, times, true = run(3600, 500, rate=1000.1)
+    marker = rig.node.clocks.session.time_of(None, rig.origin + true[-1])
+    assert abs(marker - times[-1]) < 0.002
+
+
+@given(st.lists(st.tuples(st.integers(1, 3000), st.floats(-50, 50), st.floats(0, 3)), max_size=20))
+def test_no_steering_makes_time_go_back_or_changes_its_past(corrections):
+    timeline, index, past = Timeline(1000), 0, {}
+    for step, time, within in corrections:
+        index += step
+        past[index - 1] = timeline(index - 1)
+        timeline.steer(index, time, 0.001, within, 0.1)
+        assert timeline(index + 10**7) == pytest.approx(time + 10**4)
+    assert {index: timeline(index) for index in past} == past
+    assert np.all(np.diff([timeline(at) for at in range(0, index + 5000, 37)]) > 0)
