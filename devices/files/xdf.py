@@ -26,10 +26,10 @@ from devices.files.xdf_track import Contents, History, TimedTrack
 from streamer.errors import UserError
 from streamer.streams import Channel, Chunk, Marker, Source, Stream
 
-_TOLERANCE = 50e-6
-"""Seconds by which a sample's time may differ from what its chunk's stamp and the nominal rate give."""
+_TOLERANCE = 25e-6
+"""Seconds by which times may stray from the nominal rate before a new chunk begins."""
 _SHORTEST = 0.01
-"""Seconds. Drift alone makes no shorter chunk, so a stream that is over 0.5 % off its rate is less exact."""
+"""Seconds. Drift alone makes no shorter chunk, so a stream that is over 0.25 % off its rate is less exact."""
 _MAX_INFLATION = 200
 
 

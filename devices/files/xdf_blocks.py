@@ -34,7 +34,13 @@ class Block:
     stream: int
     start: int
     end: int
-    whole: bool
+    missing: int
+    """Bytes that it declares beyond `end`, where the file is cut."""
+
+    @property
+    def whole(self) -> bool:
+        """Whether the file has all of it."""
+        return not self.missing
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Blocks:
         if length < fixed or len(lead) < used + fixed or not 0 < tag < 256:
             return None
         stream, end = int.from_bytes(lead[used + 2 : used + fixed], "little"), offset + used + length
-        return Block(offset, tag, stream, offset + used + fixed, min(end, self.size), end <= self.size)
+        return Block(offset, tag, stream, offset + used + fixed, min(end, self.size), max(0, end - self.size))
 
     def walk(self, offset: int = len(MAGIC)) -> Iterator[Block]:
         """Every block from here on. After damage it goes on at a boundary. Only the last can be cut."""
@@ -170,11 +176,10 @@ def each_sample(content: bytes, head: Head) -> Iterator[tuple[float | None, int,
         yield struct.unpack_from("<d", content, flag + 1)[0] if content[flag] else None, start, end
 
 
-def stamped_rows(content: bytes, row: np.dtype[Any], whole: bool) -> np.ndarray[Any, Any] | None:
-    """The samples of a numeric block, if each has a stamp. Of a cut block, those that are whole."""
+def stamped_rows(content: bytes, row: np.dtype[Any], missing: int) -> np.ndarray[Any, Any] | None:
+    """The samples of a numeric block, if each has a stamp. Damage leaves none, and a cut the whole ones."""
     count, start = varint(content, 0)
-    held, rest = divmod(len(content) - start, row.itemsize)
-    if count < 0 or (whole and (held != count or rest)):
+    if count * row.itemsize != len(content) + missing - start:
         return None
-    rows = np.frombuffer(content, row, min(count, held), start)
-    return rows if (rows["flag"] == 8).all() else None
+    rows = np.frombuffer(content, row, (len(content) - start) // row.itemsize, start)
+    return rows if (rows["flag"] == 8).all() else rows[:0]

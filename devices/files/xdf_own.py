@@ -191,7 +191,7 @@ def _checkpoint(blocks: Blocks, offset: int) -> list[int] | None:
     block = blocks.at(offset + len(BOUNDARY_BLOCK))
     if not block or not block.whole or (block.tag, block.stream) != (SAMPLES, _CONTENTS):
         return None
-    rows = stamped_rows(blocks.content(block), _OFFSETS, whole=True)
+    rows = stamped_rows(blocks.content(block), _OFFSETS, missing=0)
     return (
         rows["values"].tolist()
         if rows is not None and len(rows) > 1 and rows["values"][0] == offset
@@ -210,7 +210,7 @@ def _run(blocks: Blocks, block: Block, part: _Part) -> _Run | None:
     samples = blocks.at(block.end) if stream in part.types and 0 <= index < 2**62 else None
     if not samples or (samples.tag, samples.stream) != (SAMPLES, stream):
         return None
-    rows = stamped_rows(blocks.content(samples), part.types[stream][0], samples.whole)
+    rows = stamped_rows(blocks.content(samples), part.types[stream][0], samples.missing)
     if rows is None or not len(rows):
         return None
     with np.errstate(invalid="ignore"):

@@ -54,7 +54,7 @@ def copy_sound(blocks: Blocks, path: Path, write: Callable[[bytes], object]) -> 
     for block in blocks.walk():
         if block.tag == SAMPLES and block.stream in tallies:
             content = blocks.content(block)
-            count, end = _count_samples(content, block.whole, tallies[block.stream])
+            count, end = _count_samples(content, block.missing, tallies[block.stream])
             if count and block.whole:
                 write(_original(blocks, block, block.start) + content)
             elif count:
@@ -91,18 +91,19 @@ def _is_sound(blocks: Blocks, block: Block, tallies: dict[int, _Tally], path: Pa
     return block.tag not in (FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER)
 
 
-def _count_samples(content: bytes, whole: bool, tally: _Tally) -> tuple[int, int]:
+def _count_samples(content: bytes, missing: int, tally: _Tally) -> tuple[int, int]:
     """How many samples to keep, and where they end. A whole block that does not add up gives none."""
     head, (declared, end) = tally.head, varint(content, 0)
-    rows = stamped_rows(content, head.row, whole) if head.row else None
-    if rows is not None and len(rows):
-        tally.add(float(rows["time"][0]), float(rows["time"][-1]), len(rows))
+    rows = stamped_rows(content, head.row, missing) if head.row else None
+    if rows is not None:
+        if len(rows):
+            tally.add(float(rows["time"][0]), float(rows["time"][-1]), len(rows))
         return len(rows), end + rows.nbytes
     count, first, last = 0, 0.0, tally.last
     for stamp, _, stop in each_sample(content, head):
         last = last + (1 / head.rate if head.rate else 0.0) if stamp is None else stamp
         count, first, end = count + 1, first if count else last, stop
-    if whole and (count != declared or end != len(content)):
+    if not missing and (count != declared or end != len(content)):
         return 0, 0
     if count:
         tally.add(first, last, count)
