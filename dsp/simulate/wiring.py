@@ -22,7 +22,7 @@ def random_pulses(seconds: float, pause: float = 3.0, width: float = 0.05, seed:
 
 @dataclass(frozen=True)
 class Wiring:
-    """How a device sees the signal. The default is a digital input. Times are seconds; the signal is 1 high."""
+    """How a device sees a signal of height 1; times are seconds. The default is a digital input."""
 
     exposure: float = 0.0
     """The share of the sample interval that is averaged, around the sample's instant."""

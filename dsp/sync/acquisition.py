@@ -38,21 +38,21 @@ def search(source: Edges, reference: Edges, expected: float | None, attempt: int
     Successive `attempt`s use probes of different lengths.
     """
     ours, theirs = _probe(source, attempt), _probe(reference, attempt)
-    if len(ours) < 4 or len(theirs) < 4:
-        return Finding(reason=FLAT if len(ours) < 4 else FLAT_REFERENCE)
     offset = expected or 0.0
     line = _recent(reference, ours, offset, attempt)
     forward, width = correlate(ours, line, offset)
     guesses = [(guess, width) for guess in forward]
     backward, width = correlate(theirs, _recent(source, theirs, -offset, attempt), -offset)
     guesses += [(guess.reversed(), width) for guess in backward]
-    needed = SURE + math.log2(len(line) + 1)
+    needed = SURE + math.log2(len(line) + len(theirs) + 1)
     matches: list[Match] = []
     for guess, width in guesses:
         if not any(_same(match.mapping, guess, 3 * width) for match in matches):
             match = verify(source, reference, guess, 1.5 * width, needed)
             if match and not any(_same(known.mapping, match.mapping, width) for known in matches):
                 matches.append(match)
+    if not matches and min(len(ours), len(theirs)) < 4:
+        return Finding(reason=FLAT if len(ours) < 4 else FLAT_REFERENCE)
     return _choose(matches, expected)
 
 
@@ -60,6 +60,7 @@ def search_code(source: Edges, line: KnownLine, expected: float | None, attempt:
     """Find the source's newest edges in a known code. Without `expected`, in its first period."""
     code = line.code
     period = code.period * code.chip
+    source = source.between(source.end - REACH, math.inf).newest(MOST_EDGES)
     probe = _probe(source, attempt)
     if len(probe) < 4:
         return Finding(reason=FLAT)
@@ -71,7 +72,6 @@ def search_code(source: Edges, line: KnownLine, expected: float | None, attempt:
         around = probe.end + (expected or 0.0)
         near = line.between(around - REACH / 2, around + REACH / 2)
         guesses, _ = correlate(probe, near, expected or 0.0)
-    source = source.newest(MOST_EDGES).between(probe.start - 4 * MOST_EDGES * code.chip, math.inf)
     for guess in guesses:
         if expected is None:
             turns = -math.floor(guess.reference_time / period)
@@ -98,7 +98,7 @@ def _probe(line: Edges, attempt: int) -> Edges:
 
 
 def _recent(line: Edges, probe: Edges, offset: float, attempt: int) -> Edges:
-    """Where to look for `probe`: at the line's end, and by turns where it is expected if that is further back."""
+    """Where to look for `probe`: at the line's end, and by turns further back if it is expected there."""
     end = min(line.end, probe.end + offset + REACH / 2) if attempt % 2 else line.end
     if end > line.end - REACH / 2:
         end = line.end

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.sync.edges import Edges, join, no_edges
-from dsp.sync.steps import USABLE, Profile, Values, learn_profile, step_filter, without_droop
+from dsp.sync.steps import LARGEST, Profile, Profiles, Values, steps
 from dsp.sync.tails import Tails
 from dsp.types import SettingError
 
@@ -15,8 +15,6 @@ BLOCK = 0.5  # s at most
 CONTEXT = 1.0  # s before a block that its profile is also learnt from
 FASTEST = 5000.0  # Hz; lines of twice this or more are averaged down first
 WIDEST = 0.03  # s of smoothing
-MEMORY = 60  # blocks for which a profile outlasts a quiet line
-LARGEST = 1e100
 
 ValuesT = TypeVar("ValuesT", float, Values)
 
@@ -39,8 +37,7 @@ class EdgeFinder:
         self.block = max(1, int(BLOCK / self._period)) * self._factor
         self._pending = np.empty(self.block)
         self._context = np.empty(0)
-        self._profile: Profile | None = None
-        self._age = 0
+        self._profiles = Profiles(max(2, round(WIDEST / self._period)))
         self._tails = Tails()
         self._done = 0  # boundaries before this averaged sample have been searched
 
@@ -78,31 +75,16 @@ class EdgeFinder:
             block = block.reshape(-1, self._factor).mean(axis=1)
         line = np.concatenate([self._context, block])
         self._context = line[-max(128, round(CONTEXT / self._period)) :]
-        self._adopt(learn_profile(line, max(2, round(WIDEST / self._period))))
-        return self._search(line, self._profile or Profile(1, 10 * LARGEST, 0.0, 0))
-
-    def _adopt(self, new: Profile | None) -> None:
-        """Between sparse pulses there is only noise or a flickering last bit, which must not become edges."""
-        old = self._profile
-        self._age += 1
-        if new is None or new.clarity < USABLE:
-            return
-        if old is not None and self._age < MEMORY and new.height < old.height / 3:
-            busy = new.count >= 6 and new.clarity >= min(old.clarity / 2, 5.0)
-            if not busy or new.height < old.height / 30:
-                return
-        self._profile, self._age = new, 0
+        return self._search(line, self._profiles.learn(line))
 
     def _search(self, line: Values, profile: Profile) -> Edges:
         """Each edge is a lobe of the step filter's output, and lies at the lobe's centre of mass."""
-        step, level = step_filter(line, profile.width)
         first = self.index // self._factor - len(line) + profile.width  # the boundary of step[0]
         begin = max(self._done - first, 0)
-        if len(step) < begin + 2:
+        if len(line) - 2 * profile.width < begin + 1:
             return no_edges(self._time(self._done - 0.5), self._time(self._done - 0.5))
-        step = without_droop(step, level, profile)
-        floor = min(max(0.2 * profile.height, 1.5 * profile.noise), 0.35 * profile.height)
-        threshold = min(max(0.3 * profile.height, 5 * profile.noise), 0.55 * profile.height)
+        step = steps(line, profile)
+        floor, threshold = profile.floor, profile.threshold
         kind = np.where(np.isnan(step), 2, (step > floor).astype(int) - (step < -floor))
         starts = np.concatenate([[0], np.flatnonzero(np.diff(kind)) + 1])
         kinds, stops = kind[starts], np.append(starts[1:], len(step))

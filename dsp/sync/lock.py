@@ -1,7 +1,7 @@
 """Following a match from edge to edge: noticing when it breaks, and measuring what slipped."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dsp.sync.edges import Edges
 from dsp.sync.fit import GROUP, WANDER, ClockFit
@@ -94,23 +94,33 @@ class Lock:
 
     def rejoin(self, match: Match) -> None:
         """After a break, go on from a match that a search found, and count the samples that vanished."""
-        step, error = self.fit.surprise(match.pairs)
-        if abs(step) > 4 * error + self._jolt or match.mapping.inverted != self.fit.mapping.inverted:
-            period = self._period * self.fit.mapping.slope
-            if abs(step) > 4 * error + self._jolt:
-                self.slipped += round(step / period)
-            sample = period if step > 0 or len(self._periods) == 1 else self._periods[1]
-            whole = round(step / sample) * sample
-            sure = sample > 8 * error + self._jolt and abs(step - whole) < 3.5 * error
-            if sure and match.mapping.inverted == self.fit.mapping.inverted:
-                self.fit.shift(whole)
-            else:
-                self.fit.restart(match.mapping)
-                if abs(step) < self._within and not whole:
-                    # No sample is missing, so this clock wanders more than was thought.
-                    self.fit.wander = min(4 * self.fit.wander, 1000 * WANDER)
-            self._stepped = float(match.pairs.times[0])
-        self._resume(match.pairs)
+        pairs = match.pairs
+        step, error = self.fit.surprise(pairs)
+        if (
+            abs(self.fit.surprise(pairs.since(pairs.times[len(pairs) // 2]))[0] - step)
+            > 3 * error + self._jolt
+        ):
+            # Samples vanished again within the match, so its mean would be neither step.
+            self.broken = float(pairs.times[len(pairs) // 2])
+            return
+        self.fit.mapping = replace(self.fit.mapping, inverted=match.mapping.inverted)
+        if abs(step) > 4 * error + self._jolt:
+            self._step(match, step, error)
+        self._resume(pairs)
+
+    def _step(self, match: Match, step: float, error: float) -> None:
+        period = self._period * self.fit.mapping.slope
+        self.slipped += round(step / period)
+        self._stepped = float(match.pairs.times[0])
+        sample = period if step > 0 else self._periods[-1]
+        whole = round(step / sample) * sample
+        if sample > 8 * error + self._jolt and abs(step - whole) < 3.5 * error:
+            self.fit.shift(whole)
+            return
+        self.fit.restart(match.mapping)
+        if not whole:
+            # No sample is missing, so this clock wanders more than was thought.
+            self.fit.wander = min(4 * self.fit.wander, 1000 * WANDER)
 
     def _resume(self, pairs: Pairs) -> None:
         self.fit.add(pairs)

@@ -120,6 +120,8 @@ def verify(source: Edges, reference: Edges, guess: Mapping, reach: float, needed
         return None
     mapping = _robust_line(pairs, guess, within)
     for edges in (recent, source.newest(3 * len(recent)), source):
+        if abs(mapping.slope - 1) > 2 * MAX_DRIFT:
+            return None
         pairs = pair(edges, reference, mapping, within)
         if len(pairs) < 3 or (edges is recent and pairs.share < 0.45):
             return None

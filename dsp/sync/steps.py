@@ -1,5 +1,7 @@
 """A step filter, and what it shows of a line: how high its edges stand above its noise."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,11 @@ from dsp.sync.edges import lower_quartile
 Values = NDArray[np.float64]
 
 CLEAR = 12.0  # height over noise at which more smoothing would only blur
+BURIED = 4.5  # below this, levels are tried instead of steps
+TWO_LEVELS = 2.1  # kurtosis; two clean levels have 1, noise has 3
 USABLE = 3.0  # noise alone reaches about 2.2
+MEMORY = 60  # stretches for which tall edges are remembered
+LARGEST = 1e100  # of a valid sample
 GAUSSIAN_QUARTILE = 0.3186  # of |x|, in standard deviations
 
 
@@ -23,14 +29,56 @@ class Profile:
     noise: float
     count: int
     """The edges that it was learnt from."""
+    middle: float = math.nan
+    """If a number, steps are too noisy to use, and an edge is where the smoothed line crosses this level."""
 
     @property
     def clarity(self) -> float:
         """Height over noise."""
         return self.height / max(self.noise, 1e-6 * self.height, 1e-300)
 
+    @property
+    def floor(self) -> float:
+        """Steps below this are no part of an edge."""
+        return min(max(0.2 * self.height, 1.5 * self.noise), 0.35 * self.height)
 
-def step_filter(line: Values, width: int) -> tuple[Values, Values]:
+    @property
+    def threshold(self) -> float:
+        """What an edge's largest step must exceed."""
+        return min(max(0.3 * self.height, 5 * self.noise), 0.55 * self.height)
+
+
+class Profiles:
+    """The profile of a line that may change its height, show a spike, or rest between sparse pulses."""
+
+    def __init__(self, widest: int) -> None:
+        self._widest = widest
+        self._current = Profile(1, 10 * LARGEST, 0.0, 0)  # finds nothing
+        self._tall = 0.0
+        self._since_tall = 0
+        self._pulsed = False
+
+    def learn(self, line: Values) -> Profile:
+        """The profile to use, given the newest stretch of the line."""
+        new = _best_profile(line, self._widest)
+        self._since_tall += 1
+        if self._since_tall > MEMORY:
+            self._tall = 0.0
+        if new is None or new.clarity < USABLE:
+            return self._current
+        if new.height >= self._tall / 3:
+            # Tall edges that come back after a rest are pulses; those that come once are a spike.
+            self._pulsed = new.height < 3 * self._tall and (self._pulsed or self._since_tall > 1)
+            self._current, self._tall, self._since_tall = new, new.height, 0
+        elif new.count >= 6 and new.clarity >= 4:
+            # A lower code, unless it is hum or the last bit flickering between pulses.
+            faint = new.height < self._tall / 12 or not math.isnan(new.middle)
+            if not (self._pulsed and faint):
+                self._current = new
+        return self._current
+
+
+def _step_filter(line: Values, width: int) -> tuple[Values, Values]:
     """The step and the level at each boundary between samples; NaN wherever a sample is missing.
 
     They are the difference and the mean of the `width` samples after and before it. Item 0 is the
@@ -40,10 +88,24 @@ def step_filter(line: Values, width: int) -> tuple[Values, Values]:
     return means[width:] - means[:-width], (means[width:] + means[:-width]) / 2
 
 
-def learn_profile(line: Values, widest: int) -> Profile | None:
-    """The narrowest filter that shows the edges clearly, or else the best; None for a flat line."""
-    best, width = None, 1
+def steps(line: Values, profile: Profile) -> Values:
+    """The step at each boundary between samples, from the one before sample `profile.width` on."""
+    if math.isnan(profile.middle):
+        return _without_droop(*_step_filter(line, profile.width), profile)
+    return profile.height * np.diff(np.heaviside(_smoothed(line, profile.width) - profile.middle, 0.0))
+
+
+def _widths(line: Values, widest: int) -> Iterator[int]:
+    width = 1
     while width <= min(widest, len(line) // 8):
+        yield width
+        width += max(1, width // 2)
+
+
+def _best_profile(line: Values, widest: int) -> Profile | None:
+    """The narrowest filter that shows the edges clearly, or else the best; None for a flat line."""
+    best = None
+    for width in _widths(line, widest):
         profile = _measure(line, width)
         if profile is None:
             break
@@ -51,11 +113,36 @@ def learn_profile(line: Values, widest: int) -> Profile | None:
             best = profile
         if best.clarity >= CLEAR:
             break
-        width += max(1, width // 2)
+    if best and best.clarity < BURIED:
+        return _by_level(line, widest) or best
     return best
 
 
-def without_droop(step: Values, level: Values, profile: Profile) -> Values:
+def _by_level(line: Values, widest: int) -> Profile | None:
+    """In heavy noise a level is surer than a step, if some smoothing shows two levels: a low kurtosis."""
+    best, least = None, TWO_LEVELS
+    for width in _widths(line, min(widest, len(line) // 64)):
+        smooth = _smoothed(line, width)[:: max(1, width // 2)]
+        smooth = smooth[~np.isnan(smooth)]
+        if len(smooth) < 64 or not np.ptp(smooth):
+            break
+        scaled = (smooth - smooth.mean()) / np.ptp(smooth)
+        squares = scaled * scaled
+        kurtosis = len(smooth) * (squares @ squares) / squares.sum() ** 2
+        high = scaled > 0
+        count = int(np.count_nonzero(high[1:] != high[:-1]))
+        if kurtosis < least and count >= 6:
+            top, bottom = float(smooth[high].mean()), float(smooth[~high].mean())
+            least, height = kurtosis, top - bottom
+            best = Profile(width, height, height / BURIED, count, (top + bottom) / 2)
+    return best
+
+
+def _smoothed(line: Values, width: int) -> Values:
+    return _moving_mean(_moving_mean(line, width), width)
+
+
+def _without_droop(step: Values, level: Values, profile: Profile) -> Values:
     """`step` without the sag towards the mean that AC coupling adds, which would make edges early."""
     reach = profile.width + 1
     moving = ~(np.abs(step) < 0.4 * profile.height)
@@ -81,7 +168,7 @@ def _moving_mean(line: Values, width: int) -> Values:
 
 
 def _measure(line: Values, width: int) -> Profile | None:
-    size = np.abs(step_filter(line, width)[0][:: max(1, width // 4)])
+    size = np.abs(_step_filter(line, width)[0][:: max(1, width // 4)])
     size = size[~np.isnan(size)]
     if len(size) < 4 or not size.any():
         return None
@@ -89,4 +176,7 @@ def _measure(line: Values, width: int) -> Profile | None:
     peaks = size[(size >= around[:-2]) & (size >= around[2:])]
     peaks = np.sort(peaks[peaks > peaks.max() / 2])
     # Edges may fill most of the line, so the noise is read from its quietest part.
-    return Profile(width, float(peaks[len(peaks) // 2]), lower_quartile(size) / GAUSSIAN_QUARTILE, len(peaks))
+    noise = lower_quartile(size) / GAUSSIAN_QUARTILE
+    # A wide filter leaves few independent values, which may be quiet by luck.
+    noise *= 1 + 3 * math.sqrt(width / len(line))
+    return Profile(width, float(peaks[len(peaks) // 2]), noise, len(peaks))

@@ -9,7 +9,7 @@ from dsp.sync.steps import Values
 
 MEMORY = 4000  # edges
 # Behind an RC the edges are about three times as late as their tails weigh. This leaves some room.
-DELAY_PER_TAIL = 4.0
+DELAY_PER_TAIL = 5.0
 
 
 class Tails:
@@ -22,8 +22,10 @@ class Tails:
         """Take edges at fractional positions in the step filter's output, with their lobes' widths."""
         if not len(centres):
             return
-        reach = int(widths.mean()) + 1
-        inside = (centres >= reach + 1) & (centres < len(step) - reach - 1)
+        reach = round(2 * widths.mean())
+        # A neighbour's slope would pass for a tail.
+        apart = np.diff(np.concatenate([[0.0], centres, [len(step) - 1.0]])) > 1.5 * reach + 1
+        inside = apart[:-1] & apart[1:]
         centres = centres[inside, None]
         places = np.round(centres).astype(np.intp) + np.arange(-reach, reach + 1)
         slopes = step[places] * signs[inside, None]

@@ -14,6 +14,7 @@ from dsp.sync.edges import Edges, join, no_edges
 from dsp.sync.finder import EdgeFinder
 from dsp.sync.known import KnownLine
 from dsp.sync.lock import Lock
+from dsp.types import SettingError
 
 NO_REFERENCE = "no reference"
 NO_EDGES = "no edges"
@@ -75,6 +76,11 @@ class ClockTracker:
     @classmethod
     def for_code(cls, rate: float, code: Code) -> "ClockTracker":
         """Against a known code, however long it has run. The reference's index counts chips."""
+        if code.chip_rate > rate:
+            raise SettingError(
+                f"A line sampled at {rate:g} Hz cannot show {code.chip_rate:g} chips a second. "
+                "Use a code whose chips last two samples or more."
+            )
         tracker = cls(rate, code.chip_rate)
         tracker._known = KnownLine(code)
         return tracker
