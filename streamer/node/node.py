@@ -91,7 +91,7 @@ class Node:
         track = Track(opened, output, clock, pipeline)
         track.fault = fault
         if old is not None:
-            track.index, track.samples, track.lost, track.state = old.index, old.samples, old.lost, old.state
+            track.take_over(old)
         self.tracks[stream.name] = track
         self.sources[opened.source] = Changed(opened.source, "running")
         self.stirred = True

@@ -49,6 +49,11 @@ class Track:
         """Seconds of signal that wait to be processed."""
         return self._backlog_samples / self.stream.rate if self.stream.rate else 0.0
 
+    def take_over(self, old: "Track") -> None:
+        """Go on counting where the same stream, differently described, left off."""
+        self.index, self.samples, self.lost, self.skipped = old.index, old.samples, old.lost, old.skipped
+        self.state, self.reason, self.arrival = old.state, old.reason, old.arrival
+
     def accept(self, chunk: Sampled, samples: Array) -> None:
         """Date a chunk, publish it raw, and queue it."""
         index, count = chunk.index, len(samples)

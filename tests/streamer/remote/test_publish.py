@@ -80,7 +80,7 @@ def test_a_killed_daemons_successor_gets_the_backlog(tmp_path, ramp):
             status = daemon.until(lambda status: status["sources"].get("ramp", {}).get("samples"))
             assert status["sources"]["ramp"]["lost"] == 0
             assert (publisher.stop(), daemon.stop()) == (0, 0)
-    assert myostream("repair", paths[0], tmp_path / "mended.xdf").returncode == 0
+    assert myostream("repair", paths[0], "--out", tmp_path / "mended.xdf").returncode == 0
     before, after = recorded(tmp_path / "mended.xdf")[0], recorded(paths[1])[0]
     assert 0 < after[0] <= before[-1] + 1
     np.testing.assert_array_equal(np.union1d(before, after), np.arange(after[-1] + 1))

@@ -15,7 +15,7 @@ def wave(times):
 
 
 def run(lag, seconds=40, document=None, paced=True, lost=range(0), flat=False, names=("daq", "arm")):
-    """Each device records the sync line and one tone. Replayed, both start at once; live, each at its time."""
+    """Each device records the sync line and a tone. Replayed, both start at once; live, each in its turn."""
     rig, rng = HandFedNode(document, {"raw", "clock", "aligned", "event"}), np.random.default_rng(0)
     clocks = {"daq": Clock(1000, lag=max(-lag, 0)), "arm": Clock(1000, drift_ppm=DRIFT, lag=max(lag, 0))}
     chunks = []
