@@ -82,7 +82,8 @@ class Trial:
 
     def vanish(self, index: int, count: int) -> None:
         """Lose samples of the source unannounced."""
-        self.line, self.taken = (np.delete(a, slice(index, index + count)) for a in (self.line, self.taken))
+        lost = slice(index, index + count)
+        self.line, self.taken = np.delete(self.line, lost), np.delete(self.taken, lost)
 
     def play(self, ahead: float | None = None) -> Outcome:
         """Feed both lines, the reference `ahead` seconds further by its own count; by default, as live."""

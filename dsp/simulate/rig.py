@@ -119,11 +119,8 @@ def simulate_emg(
     channels: int = 1,
     *,
     seed: int = 0,
-    snr: float = 20.0,
-    hum: float = 0.0,
-    mains: float = 50.0,
-    heartbeat: float = 0.0,
     bursts: Sequence[Burst] | None = None,
+    **settings: float,
 ) -> tuple[Samples, list[Burst]]:
     """A whole record in µV, (n, channels), and its contractions. The settings are those of `Rig`.
 
@@ -131,7 +128,5 @@ def simulate_emg(
     """
     if bursts is None:
         bursts = [burst for burst in Schedule(seed).between(0, seconds) if burst.offset <= seconds - 0.3]
-    rig = Rig(
-        Clock(rate), channels, seed=seed, snr=snr, hum=hum, mains=mains, heartbeat=heartbeat, bursts=bursts
-    )
+    rig = Rig(Clock(rate), channels, seed=seed, bursts=bursts, **settings)
     return rig.emg(0, round(seconds * rate)), list(bursts)

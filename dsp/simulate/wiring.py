@@ -17,7 +17,7 @@ def random_pulses(seconds: float, pause: float = 3.0, width: float = 0.05, seed:
     """Pulses that are 0.2 to 1.8 times `pause` apart."""
     rises = np.random.default_rng(seed).uniform(0.2 * pause, 1.8 * pause, int(5 * seconds / pause)).cumsum()
     changes = np.column_stack([rises, rises + width]).ravel()
-    return lambda times: changes.searchsorted(times) % 2.0
+    return lambda times: (changes.searchsorted(times) % 2).astype(np.float64)
 
 
 @dataclass(frozen=True)

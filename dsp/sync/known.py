@@ -35,7 +35,8 @@ class KnownLine:
             chips = self.code.chips(first, math.ceil((end - start) * self.code.chip_rate) + AHEAD)
             changes = np.flatnonzero(chips[1:] != chips[:-1]) + 1
             span = (first + 1) * self.code.chip, (first + len(chips) - 1) * self.code.chip
-            self._edges = Edges((first + changes) * self.code.chip, chips[changes] == 1, *span)
+            times = (first + changes).astype(np.float64) * self.code.chip
+            self._edges = Edges(times, chips[changes] == 1, *span)
         return self._edges.between(start, end)
 
     def locate(self, probe: Edges) -> list[Mapping]:

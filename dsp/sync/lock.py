@@ -44,7 +44,8 @@ class Lock:
         """Since when the edges no longer fit."""
         self._hidden = self._jolt = 0.0
         self._within = 0.0
-        self._review = 0.0
+        self.cursor = self._review = 0.0
+        """Edges before the cursor have been dealt with."""
         self._stepped = -math.inf
         self._resume(match.pairs)
         self._origin = self.fit.first
@@ -125,7 +126,6 @@ class Lock:
     def _resume(self, pairs: Pairs) -> None:
         self.fit.add(pairs)
         self.cursor = self._review = float(pairs.times[-1]) + 1e-9
-        """Edges before this have been dealt with."""
         self.broken = None
         self._doubt = 0.0
         self._pulls = Pull(), Pull()
