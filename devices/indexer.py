@@ -11,8 +11,14 @@ from streamer.streams import Chunk
 
 LONG_SILENCE = 0.3
 """Seconds. A shorter silence that no counter explains may be the link's or the host's doing."""
+CATCHING_UP = 0.003
+"""Seconds by which lateness has to fall to count as a backlog that drains."""
 _LOOK_BACK = 0.4
-_SHORTEST_WAIT, _LONGEST_WAIT, _LONGEST_DOUBT = 0.15, 1.2, 3.0
+
+
+def end_of_doubt(began: float, gained: float, pause: float) -> float:
+    """When late samples have had their chance: a few of the link's usual pauses after they last gained."""
+    return min(gained + min(max(0.15, 2.5 * pause), 1.1), began + 3.0)
 
 
 @dataclass(slots=True)
@@ -24,7 +30,8 @@ class _Doubt:
     margin: float
     """Within this of the floor, they have caught up."""
     silence: float
-    wait: float
+    pause: float
+    """The longest that was usual between arrivals."""
     began: float
     gained: float
     """When the lateness last fell."""
@@ -71,7 +78,7 @@ class Indexer:
         for chunk in chunks:
             chunk.stamp = now
         doubt.chunks += chunks
-        if late < doubt.least - 0.003:
+        if late < doubt.least - CATCHING_UP:
             doubt.gained = now
         doubt.least = min(doubt.least, late)
         return self._settle(doubt, now)
@@ -99,13 +106,12 @@ class Indexer:
             margin = min(margin, cycle / 2)
         if late - floor <= margin:
             return None
-        wait = min(max(_SHORTEST_WAIT, 2.5 * usual), _LONGEST_WAIT)
-        return _Doubt(floor, margin, max(pause, usual), wait, now, now, late)
+        return _Doubt(floor, margin, max(pause, usual), usual, now, now, late)
 
     def _settle(self, doubt: _Doubt, now: float) -> list[Chunk]:
         excess = doubt.least - doubt.floor
         if excess > doubt.margin:
-            if now < min(doubt.gained + doubt.wait, doubt.began + _LONGEST_DOUBT):
+            if now < end_of_doubt(doubt.began, doubt.gained, doubt.pause):
                 return []
             missing = self._missing(min(excess, doubt.silence), doubt.silence)
             for chunk in doubt.chunks[doubt.jump :]:

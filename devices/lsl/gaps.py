@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.indexer import LONG_SILENCE
+from devices.indexer import CATCHING_UP, LONG_SILENCE, end_of_doubt
 from streamer.streams import Chunk
 
 _EXACT = 50e-6
 """Seconds. Stamps that are more even than this were computed from a count, so any step in them is real."""
 _SMALLEST_ROUGH_GAP = 0.05
 _MEMORY = 2.0
-_SHORTEST_WAIT, _LONGEST_WAIT = 0.15, 1.1
 
 
 @dataclass(slots=True)
@@ -85,7 +84,7 @@ class GapFinder:
         period = self._period
         if now > self._span_began + _MEMORY:
             self._rough, self._span_began = [self._rough[1], 0.0], now
-        if not np.isfinite(stamps).all():
+        if not np.abs(stamps).max() < 1e11:
             stamps = (self._stamp or 0.0) + period * np.arange(1, len(stamps) + 1)
         steps = np.diff(stamps, prepend=stamps[0] - period if self._stamp is None else self._stamp) - period
         threshold, sizes = self._threshold(), np.abs(steps)
@@ -110,15 +109,19 @@ class GapFinder:
         recent = times >= times[-1] - 1.0
         # A quartile, not the least: one chunk's stamps may have leapt back.
         in_stamps = min(each.stamp_lateness for each in self._held) - np.quantile(stamps[recent], 0.25)
-        in_arrivals = min(each.arrival_lateness for each in self._held) - np.quantile(arrivals[recent], 0.25)
         if in_stamps < (piece.step if self._is_exact else self._threshold()) / 2:
             self._rough[1] = max(self._rough[1], min(piece.step, 1.0))  # it has caught up
             return 0
         pause = np.diff(times[recent]).max(initial=0.0)
-        if now < piece.arrival + min(max(_SHORTEST_WAIT, 2.5 * pause), _LONGEST_WAIT):
+        promptest = piece
+        for each in self._held:
+            promptest = (
+                each if each.arrival_lateness < promptest.arrival_lateness - CATCHING_UP else promptest
+            )
+        if now < end_of_doubt(piece.arrival, promptest.arrival, pause):
             return None
-        exact = self._is_exact
-        gap = piece.step if exact else min(in_stamps, piece.step + max(self._rough))
+        in_arrivals = promptest.arrival_lateness - arrivals[recent].min()
+        gap = piece.step if self._is_exact else min(in_stamps, piece.step + max(self._rough))
         self._past.clear()
         if in_arrivals < 0.75 * gap - _SMALLEST_ROUGH_GAP:  # the sender's clock has leapt
             gap = in_arrivals if in_arrivals > LONG_SILENCE + pause else 0.0

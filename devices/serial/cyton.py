@@ -5,7 +5,7 @@ import struct
 from operator import itemgetter
 from typing import Literal
 
-from devices.serial.decoder import FLOOD, LISTEN, Ask, Decoder, Handshake, Options, Row, Run, numbered
+from devices.serial.decoder import FLOOD, Ask, Decoder, Handshake, Options, Row, Run, numbered
 from devices.serial.framing import Framer, Shape
 from streamer.streams import Channel, Source
 
@@ -59,7 +59,7 @@ class Cyton(Decoder):
             code = _GAINS.index(options.gain)
             for letter in _CHANNEL_LETTERS[: self._width]:
                 yield Ask(b"x%c0%d01%d0X" % (letter, code, not options.bipolar), 0.3, _REPLY)
-        yield LISTEN
+        yield Ask(b"", 0.5 if b"$$$" in banner else 0.05)  # it is deaf for a while after a reset
         yield Ask(b"b", 0)
 
     def __call__(self, data: bytes) -> list[Run]:

@@ -6,13 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
 
+import numpy as np
+
 from devices.indexer import Indexer
 from devices.serial.adc import Scale
 from devices.serial.decoder import LISTEN, Decoder, Handshake, Run
 from devices.serial.port import Port
 from devices.serial.rate import RateMeter
 from streamer.errors import DeviceLost
-from streamer.streams import Channel, Event, Marker, Notice, Source, Stream
+from streamer.streams import Channel, Chunk, Event, Marker, Notice, Source, Stream
 
 _ATTEMPT = 1.6
 """Seconds without a frame after a handshake, before it is tried again, at the next baud rate."""
@@ -34,12 +36,13 @@ class SerialDevice:
             Scale(decoder.channels, decoder.options, source)  # refuses a scale that is only half given
         self._bauds = decoder.bauds if decoder.options.baud is None else (decoder.options.baud,)
         self._next_baud = cycle(self._bauds)
-        self._port = Port(source.location, next(self._next_baud))
+        self._baud = next(self._next_baud)
+        self._port = Port(source.location, self._baud)
         self._handshake: Handshake | None = None
         self._ask, self._reply = LISTEN, b""
         self._channels: tuple[Channel, ...] = ()
         self._indexer: Indexer | None = None
-        self._unrated: list[Run] = []
+        self._unrated: list[tuple[list[Run], float]] = []
         self._began = self._attempted = self._decoded = self._heard = 0.0
         """When it was first read, last started, last gave samples and last sent a byte."""
         self._junk = self._rejected = 0
@@ -124,7 +127,8 @@ class SerialDevice:
             self._junk += decoder.rejected
             self._decoder = self._protocol(self._source)
             self._decoder.advice = decoder.advice
-            self._port.set_baud(next(self._next_baud))
+            self._baud = next(self._next_baud)
+            self._port.set_baud(self._baud)
             self._start()
 
     def _describe(self) -> None:
@@ -135,25 +139,24 @@ class SerialDevice:
 
     def _measure(self, runs: list[Run], now: float) -> list[Event]:
         """Keep the first samples until the rate is known, then announce the stream with all of them."""
-        decoder, kept = self._decoder, self._unrated
-        for lost, rows in runs:
-            if lost or not kept:
-                kept.append((lost if kept and lost <= _MOST_LOST else 0, []))
-            kept[-1][1].extend(rows)
+        decoder, name = self._decoder, self._source.name
+        self._unrated.append((runs, now))
         count = sum(len(rows) + (lost if lost <= _MOST_LOST else 0) for lost, rows in runs)
         rate = self._source.rate or decoder.rate or self._meter(count, now)
         if rate is None:
             return []
-        name, self._unrated = self._source.name, []
         self._indexer = Indexer(name, rate, decoder.modulus)
-        chunks = self._indexer([(lost, self._scale(rows)) for lost, rows in kept], now)
-        return [Stream(name, rate, self._scale.channels), *chunks]
+        chunks: list[Chunk] = []
+        for kept, arrival in self._unrated:
+            chunks += self._indexer([(lost, self._scale(rows)) for lost, rows in kept], arrival)
+        self._unrated = []
+        return [Stream(name, rate, self._scale.channels), *_joined(chunks)]
 
     def _trouble(self, now: float) -> list[Event]:
         """Why no samples come, once. Silence in mid-run is left to the daemon's stall alarm."""
         decoder, name, waited = self._decoder, self._port.name, now - self._decoded
         if waited > _TELL_JUNK and self._junk + decoder.rejected - self._rejected > _JUNK_BYTES:
-            bauds = " or ".join(map(str, self._bauds))
+            bauds = self._baud if self._channels else " or ".join(map(str, self._bauds))
             text = (
                 f"Bytes arrive but no valid frames on {name}, read as {decoder.options.protocol} at {bauds} "
                 f"baud. Try another --baud or --protocol. {decoder.advice}"
@@ -170,3 +173,16 @@ class SerialDevice:
             return []
         self._told = text
         return [Notice(text.strip())]
+
+
+def _joined(chunks: list[Chunk]) -> list[Chunk]:
+    """One chunk for each stretch without a gap."""
+    stretches: list[list[Chunk]] = []
+    for chunk in chunks:
+        if not stretches or chunk.index != stretches[-1][-1].index + len(stretches[-1][-1].samples):
+            stretches.append([])
+        stretches[-1].append(chunk)
+    return [
+        Chunk(each[0].stream, each[0].index, np.concatenate([chunk.samples for chunk in each]))
+        for each in stretches
+    ]

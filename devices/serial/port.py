@@ -24,7 +24,7 @@ class Port:
             self._serial = serial.Serial(name, baud, timeout=_WAIT, write_timeout=0.2, exclusive=True)
         except (ValueError, NotImplementedError) as error:
             raise UserError(f"{name} cannot be opened at {baud} baud ({error}). Check --baud.") from None
-        except OSError as error:
+        except Exception as error:  # termios has an error of its own, which pyserial lets through
             raise _explain(name, error) from None
         with suppress(ValueError, OSError, NotImplementedError):
             if sys.platform == "win32":
@@ -90,9 +90,9 @@ def ports_here() -> str:
     return f"Serial ports here: {listed}." if names else "No serial ports were found on this computer."
 
 
-def _explain(name: str, error: OSError) -> DeviceLost | UserError:
+def _explain(name: str, error: Exception) -> DeviceLost | UserError:
     """pyserial keeps the number of most errors, but on Windows only their text."""
-    number, text = error.errno, str(error)
+    number, text = getattr(error, "errno", None), str(error)
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.ENOTDIR) or "FileNotFoundError" in text:
         cause = f"There is no serial port {name}. Check the spelling and the cable."
     elif number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:

@@ -13,6 +13,7 @@ from streamer.streams import Source
 
 _OPEN, _CLOSE = b"\xff\xff\x01\x01\x80\xff", b"\xff\xff\x01\x01\x81\xff"
 _LONGEST_MESSAGE = 256
+_BITS = {b"MUSCLESS": 10, b"HBLEOSB": 10, b"HHIBOX": 10, b"MSBPCDC": 10, b"HUMANSB": 14}
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 
 
@@ -33,6 +34,7 @@ class SpikerShield(Decoder):
     """Frames have no counter. The device's EVNT messages become markers."""
 
     bauds, commanded, stop = (230400, 222222, 500000), True, b"h:;\n"
+    usual_rates = (5000.0, 10000.0)
     options: SpikerOptions
 
     def __init__(self, source: Source) -> None:
@@ -68,7 +70,7 @@ class SpikerShield(Decoder):
 
     def _identify(self, product: bytes) -> None:
         self._product = product
-        known = self.options.bits or {b"": None, b"HUMANSB": 14}.get(product, 10)
+        known = self.options.bits or _BITS.get(product)
         widths = [self.options.channels] if self.options.channels else range(1, 9)
         depths = [known] if known else [10, 14]
         self._bits = {_shape(width, bits): bits for bits in depths for width in widths}
@@ -79,7 +81,7 @@ class SpikerShield(Decoder):
         self.channels = counts(numbered(width), bits)
         if self._product == b"MSBPCDC":
             self.rate = 10000.0 if width <= 2 else 5000.0
-        else:
+        elif self._product in _BITS or not self._product:  # old shields do not answer
             self.rate = 5000.0 if bits == 14 else 10000 / width
 
     def _rows(self, frames: bytes) -> list[Row]:

@@ -1,5 +1,6 @@
 """Reads one live device on a thread of its own, and opens it again whenever it is lost."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable
@@ -19,6 +20,8 @@ _SILENCE = 4.0
 """Seconds without samples after which a device is opened again: after a restart it needs its handshake."""
 _PATIENCE = 12.0
 """The same, for a device that has just been opened again and may be booting."""
+_FIRST_SAMPLES = 1.75
+"""Seconds after which a stream that has been announced, but has sent nothing, is reported."""
 
 
 @dataclass(slots=True)
@@ -42,7 +45,7 @@ class Reader(threading.Thread):
         self._counts: dict[str, _Count] = {}
         self._said: Changed | None = None
         self._pause = _FIRST_PAUSE
-        self._give_up = float("inf")
+        self._give_up = self._expected = math.inf
         self._notice = ""
         """The adapter's word on why no samples come, since they last did."""
         self._trouble: State = "waiting"
@@ -77,11 +80,14 @@ class Reader(threading.Thread):
             raise _Misfit("It has turned from a device into a recording. Start myostream again.")
         if any(count.stream.rate and count.arrival for count in self._counts.values()):
             self._give_up = time.perf_counter() + _PATIENCE
-        self._notice = ""
+        self._notice, self._expected = "", math.inf
         with closing(device):
             while not self._stopping.is_set():
                 self._take(self._events(device))
-                if time.perf_counter() > self._give_up:
+                now = time.perf_counter()
+                if now > self._expected and not self._notice:
+                    self._note("It is connected, but sends no samples. Check that it has been started.")
+                if now > self._give_up:
                     raise DeviceLost(self._notice or "It has gone silent. Check its power, cable or radio.")
 
     def _events(self, device: Device) -> list[Event]:
@@ -135,6 +141,8 @@ class Reader(threading.Thread):
             ):
                 count.stream = stream
             self._link.send(Opened(self._source.name, count.stream))
+            if stream.rate:
+                self._expected = time.perf_counter() + _FIRST_SAMPLES + 2 / stream.rate
         self._said = None
 
     def _send(self, count: _Count, chunk: Chunk, arrival: float) -> None:
@@ -156,7 +164,7 @@ class Reader(threading.Thread):
                 self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival)
         self._pause, self._said, self._notice, self._trouble = _FIRST_PAUSE, None, "", "stalled"
         if rate:
-            self._give_up = arrival + _SILENCE + 3 / rate
+            self._give_up, self._expected = arrival + _SILENCE + 3 / rate, math.inf
 
     def _say(self, state: State, reason: str) -> None:
         word = Changed(self._source.name, state, reason[:MAX_TEXT])

@@ -3,6 +3,7 @@
 import math
 import random
 import struct
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -42,7 +43,7 @@ def sent(board, numbers):
 
 def split(data, cuts):
     ends = [0, *sorted(cut % (len(data) + 1) for cut in cuts), len(data)]
-    return [data[start:end] for start, end in zip(ends, ends[1:], strict=False)]
+    return [data[start:end] for start, end in pairwise(ends)]
 
 
 def counted(frame, at):

@@ -122,6 +122,16 @@ def learns_a_header_that_came_early(path):
         assert [channel.name for channel in listener.channels] == ["biceps", "triceps"]
 
 
+def counts_a_silence_while_measuring(path):
+    board = boards.Text(rate=200.0)
+    with Emulator(board, path) as emulator, Listener(emulator.source) as listener:
+        start = emulator.n + 100
+        emulator.drop(range(start, start + 400))
+        listener.until(lambda: listener.chunks and listener.chunks[-1].index > 520)
+        assert listener.streams[0].rate == pytest.approx(200, rel=0.03)
+        np.testing.assert_allclose(numbers_of(listener, board), listener.samples[:, 0], atol=20)
+
+
 SETUPS = b"".join(b"x%d040100X" % number for number in range(1, 9))
 TRIALS = {
     **{f"{kind.protocol} streams and stops": (streams_and_stops, kind) for kind in boards.BOARDS},
@@ -161,6 +171,7 @@ TRIALS = {
         {},
         b"b:;\nstart:;\nh:;\n",
     ),
+    "a silence while measuring is a gap": (counts_a_silence_while_measuring,),
     "a daisy is found": (finds_a_daisy,),
     "an early header is kept": (learns_a_header_that_came_early,),
 }
@@ -170,7 +181,7 @@ TRIALS = {
 def trials(tmp_path_factory):
     """Each trial mostly waits for real time to pass, so several run at once."""
     folder = tmp_path_factory.mktemp("ports")
-    with ThreadPoolExecutor(6) as pool:
+    with ThreadPoolExecutor(8) as pool:
         yield {
             name: pool.submit(*trial, folder / f"port{number}")
             for number, (name, trial) in enumerate(TRIALS.items())

@@ -1,0 +1,99 @@
+"""What the reader tells the node about a device that follows a script."""
+
+import math
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import zmq
+
+from streamer.acquire import reader
+from streamer.acquire.link import listen
+from streamer.bus import feed
+from streamer.errors import DeviceLost, UserError
+from streamer.streams import Channel, Chunk, Notice, Source, Stream
+
+STREAM = Stream("s", 1000, (Channel("emg"),))
+
+
+class Scripted:
+    """Each read gives the next list of events, or raises the next error. Then it is silent."""
+
+    def __init__(self, *script):
+        self._script = iter(script)
+
+    def read(self):
+        step = next(self._script, [])
+        if isinstance(step, Exception):
+            raise step
+        time.sleep(0 if step else 0.01)
+        return step
+
+    def close(self):
+        pass
+
+
+def chunk(index, size=10, stamp=None):
+    return Chunk("s", index, np.zeros((size, 1)), stamp)
+
+
+@pytest.fixture
+def reading(monkeypatch):
+    """Opens the devices in turn, and gives a function that returns the node's next item of a kind."""
+
+    @contextmanager
+    def read(first, *later):
+        devices = iter(later)
+        monkeypatch.setattr(reader, "open_source", lambda source: next(devices, Scripted()))
+        with zmq.Context() as context, listen(context) as inbox:
+            inbox.rcvtimeo = 20_000
+            thread = reader.Reader(context, Source("s", "test", ""), first)
+            thread.start()
+            items = iter(lambda: feed.unpack(inbox.recv())[0], None)
+            try:
+                yield lambda kind: next(item for item in items if isinstance(item, kind))
+            finally:
+                thread.stop()
+                thread.join(20)
+
+    return read
+
+
+def test_a_notice_shows_before_a_run_in_it_and_after_a_loss(reading, monkeypatch):
+    monkeypatch.setattr(reader, "_SILENCE", 0.3)
+    first = Scripted([Notice("booting")], [STREAM, chunk(0), Notice("garbage")])
+    with reading(first, Scripted([Notice("still")], [Notice("")])) as take:
+        words = [take(feed.Changed) for _ in range(5)]
+    assert [(word.state, word.reason) for word in words] == [
+        ("waiting", "booting"),
+        ("stalled", "garbage"),
+        ("lost", "garbage"),
+        ("lost", "still"),
+        ("running", ""),
+    ]
+
+
+def test_a_stream_that_never_sends_is_reported(reading, monkeypatch):
+    monkeypatch.setattr(reader, "_FIRST_SAMPLES", 0.05)
+    with reading(Scripted([STREAM])) as take:
+        assert "sends no samples" in take(feed.Changed).reason
+
+
+def test_after_a_loss_the_newest_sample_has_the_index_that_the_clock_gives(reading):
+    back = Scripted([STREAM, chunk(0, 50), chunk(100, 50)])
+    with reading(Scripted([STREAM, chunk(0)], RuntimeError("bug")), back) as take:
+        before, first, second = (take(feed.Sampled) for _ in range(3))
+    assert second.index - first.index == 100
+    assert second.index + 50 - 10 == pytest.approx(1000 * (second.arrival - before.arrival), abs=1)
+
+
+def test_an_impossible_stamp_loses_no_samples(reading):
+    with reading(Scripted([STREAM, chunk(0, stamp=math.nan), chunk(10, stamp=1e300)])) as take:
+        assert [take(feed.Sampled).stamp for _ in range(2)] == [None, None]
+
+
+@pytest.mark.parametrize(("error", "state"), [(UserError("no"), "failed"), (DeviceLost("no"), "lost")])
+def test_only_a_wrong_setting_is_given_up(reading, error, state):
+    with reading(Scripted(error)) as take:
+        assert take(feed.Changed) == feed.Changed("s", state, "no")
