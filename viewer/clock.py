@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QGridLayout, QWidget
 
@@ -11,14 +10,14 @@ from viewer.controls import Controls
 from viewer.messages import Clock
 from viewer.plot import Plot, extent
 from viewer.session import Stream
-from viewer.units import duration, number
+from viewer.trace import Trace
+from viewer.units import duration, round_up
 from viewer.verdict import SIGNS, state_level
 from viewer.widgets import Choice, column, frame, label, row, tint
 
 _FIGURES = ("STATE", "DRIFT", "LAG", "UNCERTAINTY, 95 %", "CORRELATION")
-_SYNC_SECONDS = 2.0
+_SYNC_EDGES = 10
 _SYNC_COLUMNS = 600
-_DASHES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 _NO_CLOCK = "No clock is tracked. Give two sources a sync channel (--sync) that records the same signal."
 
 
@@ -116,26 +115,41 @@ class ClockView(QWidget):
 
     def _show_sync(self) -> None:
         controls, theme = self._controls, self._controls.theme
-        seconds = min(controls.layout.seconds, _SYNC_SECONDS)
-        grid = Grid.ending(controls.end, seconds, _SYNC_COLUMNS)
-        keys = list(controls.session.channels("sync"))[:8]
-        note = f"The last {number(seconds)} s. Edges coincide once the clocks are locked."
-        legend = [(key.stream, theme.series(place)) for place, key in enumerate(keys)]
-        self.sync.begin(theme, note if keys else "No source has a sync channel.", legend)
+        streams = controls.session.streams
+        lines = [
+            (streams[key.stream], *found)
+            for key in list(controls.session.channels("sync"))[:8]
+            if (found := streams[key.stream].find("raw", key.channel))
+        ]
+        # Up to the newest sample that every running line has, for a slow link's line lags.
+        end = min([controls.end, *(trace.newest for _, trace, _ in lines if trace.newest > controls.end - 1)])
+        seconds = min(
+            (_readable_span(trace, place, end, controls.layout.seconds) for _, trace, place in lines),
+            default=1.0,
+        )
+        grid = Grid.ending(end, seconds, _SYNC_COLUMNS)
+        note = "Edges coincide once the clocks are locked." if lines else "No source has a sync channel."
+        self.sync.begin(theme, note, [(line[0].name, theme.series(n)) for n, line in enumerate(lines)])
         times = np.repeat(grid.start + grid.step * (np.arange(grid.width) + 0.5), 2)
-        for place, key in enumerate(keys):
-            stream = controls.session.streams[key.stream]
-            if found := stream.find("raw", key.channel):
-                low, high = (
-                    array[0] for array in decimate(found[0], grid, slice(found[1], found[1] + 1))[:2]
-                )
-                line = np.stack([low, high], axis=1).ravel().astype(float)
-                bottom, top = extent(line, 1e-30, (0.0, 1.0), pad=0)
-                line = (line - bottom) / (top - bottom or 1.0)
-                line = 1 - line if stream.clock and stream.clock.inverted else line
-                # Each line is a little lower than the one before, so that none hides another's level.
-                line = 0.04 * place + line * (1 - 0.08 * place)
-                self.sync.draw(
-                    str(place), times, line, theme.series(place), width=1, style=_DASHES[place % 4]
-                )
+        for count, (stream, trace, place) in enumerate(lines):
+            low, high, _ = decimate(trace, grid, slice(place, place + 1))
+            falling = low[0] < np.roll(low[0], 1)
+            line = np.where(falling, [high[0], low[0]], [low[0], high[0]]).T.ravel().astype(float)
+            bottom, top = extent(line, 1e-30, (0.0, 1.0), pad=0)
+            line = (line - bottom) / (top - bottom or 1.0)
+            line = 1 - line if stream.clock and stream.clock.inverted else line
+            # Each line spans a little less than the one before, so that none hides another.
+            self.sync.draw(
+                str(count), times, 0.06 * count + line * (1 - 0.12 * count), theme.series(count), width=1
+            )
         self.sync.frame_to((grid.start, grid.end), (-0.1, 1.1))
+
+
+def _readable_span(trace: Trace, place: int, end: float, seconds: float) -> float:
+    """A round time, of at most `seconds`, that holds few enough of a line's edges to tell them apart."""
+    times, (line,) = trace.between(end - seconds, end, slice(place, place + 1))
+    middle = sum(extent(line, 0.0, (0.0, 0.0), pad=0)) / 2
+    edges = np.count_nonzero(np.diff(line > middle))
+    if edges <= _SYNC_EDGES:
+        return seconds
+    return min(seconds, round_up(max(np.ptp(times) * _SYNC_EDGES / edges, 0.01), (1.0, 2.0, 5.0, 10.0)))

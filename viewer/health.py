@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
 from viewer.controls import Controls
 from viewer.messages import Quality
@@ -15,12 +15,11 @@ from viewer.session import Stream
 from viewer.theme import Theme, font, mix
 from viewer.units import duration, size, timestamp
 from viewer.verdict import RECENT, SIGNS, channel_faults, state_level
-from viewer.widgets import CENTRE, RIGHT, STRETCH, column, frame, label, row, tint, write
+from viewer.widgets import CENTRE, RIGHT, STRETCH, WRAPPED, column, frame, label, row, tint, write
 
 _NAMED = 12
 """Up to this many channels each get their name; more get a cell of a grid."""
 _LINE = 18
-_EVENTS = 5
 _TIMING = {"file": "its file", "arrival": "arrival", "reference": "reference", "sync": "sync line"}
 
 
@@ -129,25 +128,27 @@ class Events(QWidget):
     def __init__(self, controls: Controls) -> None:
         super().__init__()
         self._controls = controls
-        self.setFixedHeight(_EVENTS * _LINE)
+        self.setMinimumHeight(3 * _LINE)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
     def paintEvent(self, _: QPaintEvent) -> None:
-        theme, notes = self._controls.theme, list(self._controls.session.log)[: -_EVENTS - 1 : -1]
+        theme, log = self._controls.theme, self._controls.session.log
         with QPainter(self) as painter:
             painter.setFont(font(11))
-            if not notes:
+            if not log:
                 write(painter, QRectF(0, 0, self.width(), _LINE), "None yet", theme.muted)
-            indent = 8 + max(
-                (painter.fontMetrics().horizontalAdvance(timestamp(n.time)) for n in notes), default=0
-            )
-            for place, note in enumerate(notes):
-                write(painter, QRectF(0, place * _LINE, indent, _LINE), timestamp(note.time), theme.muted)
-                write(
-                    painter,
-                    QRectF(indent, place * _LINE, self.width() - indent, _LINE),
-                    note.text,
-                    theme.text,
-                )
+                return
+            indent, top = 10 + painter.fontMetrics().horizontalAdvance(timestamp(log[-1].time)), 2.0
+            for note in reversed(log):
+                box = QRectF(indent, top, self.width() - indent, self.height() - top)
+                height = painter.boundingRect(box, WRAPPED, note.text).height()
+                if height > box.height() and note is not log[-1]:
+                    break
+                painter.setPen(QColor(theme.text))
+                painter.drawText(box, WRAPPED, note.text)
+                painter.setPen(QColor(theme.muted))
+                painter.drawText(QRectF(0, top, self.width(), _LINE), timestamp(note.time))
+                top += height + 4
 
 
 class HealthPanel(QWidget):
@@ -163,7 +164,7 @@ class HealthPanel(QWidget):
             label(style="muted", wrap=True),
         )
         self._list, self._events = column(STRETCH, spacing=8), Events(controls)
-        area = QScrollArea()
+        area = self._area = QScrollArea()
         area.setWidget(frame(self._list, "cards"))
         area.setWidgetResizable(True)
         area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -172,7 +173,11 @@ class HealthPanel(QWidget):
             column(row(self.recording, STRETCH, self.written), self._path, margins=(10, 8), spacing=2)
         )
         events = frame(column(label("EVENTS", "heading"), self._events, margins=(10, 8), spacing=2))
-        self.setLayout(column(recorder, area, events, spacing=8))
+        box = column(recorder, area, events, spacing=8)
+        # The streams take the room that they need, and the events what is left.
+        box.setStretch(1, 1000)
+        box.setStretch(2, 1)
+        self.setLayout(box)
         self.setMinimumWidth(244)
 
     def refresh(self) -> None:
@@ -187,6 +192,8 @@ class HealthPanel(QWidget):
                 self._list.insertWidget(place, card)
         for card in self.cards.values():
             card.refresh()
+        needed = self._list.totalHeightForWidth(self._area.width()) if self.cards else 0
+        self._area.setMaximumHeight(max(0, needed))
         recording = session.recording
         self.recording.setText("● Recording" if recording else "○ Not recording")
         tint(self.recording, theme.alarm if recording else theme.muted)

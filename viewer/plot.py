@@ -51,7 +51,7 @@ class TimeAxis(Axis):
     def tickValues(self, start: float, end: float, pixels: float) -> list[tuple[float, list[float]]]:
         least = (end - start) * 80 / max(pixels, 80)
         spacing = next((one for one in _SPACINGS if one >= least), 3600 * math.ceil(least / 3600))
-        counts = range(math.ceil(start / spacing), math.floor(end / spacing) + 1)
+        counts = range(math.ceil(max(start, 0.0) / spacing), math.floor(end / spacing) + 1)
         return [(spacing, [count * spacing for count in counts])]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:

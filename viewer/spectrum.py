@@ -72,7 +72,7 @@ class SpectrumView(QWidget):
             theme, note if found else "No EMG channel.", [(kind, colours[kind]) for kind in found]
         )
         for kind, one in found.items():
-            shown = one.frequencies <= 1.05 * top
+            shown = (one.frequencies > 0) & (one.frequencies <= 1.05 * top)
             levels.append(decibels(one.mean()[shown]))
             self.spectrum.draw(kind, one.frequencies[shown], levels[-1], colours[kind])
         ceiling = 10 * np.ceil(extent(np.concatenate(levels), 0.0, (0.0, 0.0), pad=0)[1] / 10 + 0.1)

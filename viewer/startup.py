@@ -3,7 +3,7 @@
 import ctypes
 import os
 import sys
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from streamer import UserError
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
 
+_EXTRA = 'Install it: pip install "myostream[viewer]"'
 _PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0 libxcb-randr0 libxcb-xkb1 fonts-dejavu-core"
@@ -27,22 +28,20 @@ def start_qt() -> "QApplication":
     try:
         from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
-
-        # pyqtgraph would take another binding of Qt if the environment named one.
-        os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
-        import_module("pyqtgraph")
-    except ModuleNotFoundError as error:
-        raise UserError(
-            f'The viewer needs {error.name}. Install it: pip install "myostream[viewer]"'
-        ) from None
+    except ModuleNotFoundError:
+        raise UserError(f"The viewer needs Qt. {_EXTRA}") from None
     except ImportError as error:
         raise UserError(_missing_library(error)) from None
+    if find_spec("pyqtgraph") is None:
+        raise UserError(f"The viewer needs pyqtgraph. {_EXTRA}")
+    # pyqtgraph would take another binding of Qt if the environment named one.
+    os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
     displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
         raise UserError(f"There is no display for the viewer. {_WITHOUT_DISPLAY}")
     qInstallMessageHandler(_explain_fatal)
     application = QApplication(["myostream"])
-    qInstallMessageHandler(None)
+    qInstallMessageHandler(_pass_on)
     application.setStyle("Fusion")
     return application
 
@@ -52,6 +51,12 @@ def _explain_fatal(kind: Any, _context: Any, _text: str) -> None:
     if kind.name == "QtFatalMsg":
         print(f"myostream: {_why_no_platform()}", file=sys.stderr, flush=True)
         os._exit(2)
+
+
+def _pass_on(_kind: Any, _context: Any, text: str) -> None:
+    """Qt's messages, but for the one that every window causes when it is offscreen."""
+    if "propagateSizeHints" not in text:
+        print(text, file=sys.stderr)
 
 
 def _why_no_platform() -> str:

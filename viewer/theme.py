@@ -82,7 +82,7 @@ QPushButton#tab {{ background: none; border: none; border-bottom: 2px solid tran
     color: {muted}; padding: 12px 10px; }}
 QPushButton#tab:hover {{ color: {text}; }}
 QPushButton#tab:checked {{ color: {text}; border-color: {emg}; }}
-QComboBox {{ combobox-popup: 0; padding: 3px 9px; }}
+QComboBox {{ combobox-popup: 0; padding: 3px 20px 3px 9px; }}
 QComboBox::drop-down {{ border: none; width: 0; }}
 QAbstractItemView {{ background: {panel}; border: none; outline: none;
     selection-background-color: {pressed}; selection-color: {text}; }}

@@ -122,6 +122,12 @@ class Choice(QComboBox):
         if chosen in names and chosen != self.currentText():
             self.setCurrentIndex(names.index(chosen))
 
+    def paintEvent(self, event: QPaintEvent) -> None:
+        # A style sheet can give the arrow only as an image file.
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            painter.drawText(self.rect().adjusted(0, 0, -7, 0), RIGHT, "▾")
+
     def step(self, places: int) -> None:
         """Choose an entry further down, going round at the end."""
         if self._names:

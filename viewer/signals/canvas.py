@@ -206,7 +206,7 @@ class Canvas(pg.GraphicsWidget):
 def _colours(lane: Lane) -> tuple[str, float, str]:
     if lane.back is None:
         return "plot", 0.0, lane.front.colour
-    return lane.back.colour, {"area": 0.35, "rectified": 0.7}.get(lane.back.form, 0.9), lane.front.colour
+    return lane.back.colour, {"area": 0.35, "rectified": 0.55}.get(lane.back.form, 0.9), lane.front.colour
 
 
 def _span(bottom: float, top: float, unit: str) -> str:

@@ -13,6 +13,8 @@ Form = Literal["band", "centred", "rectified", "area", "line"]
 """As it is; less its offset; its magnitude, filled; filled from zero; as a bold line."""
 Anchor = Literal["middle", "bottom", "free"]
 """Where zero lies in a lane."""
+_CROWDED = 24
+"""Pixels. In a lower lane, the envelope's line would hide the EMG under it."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ class Lane:
     """The muscle whose envelope `back` is, on a scale of its own."""
 
 
-def lanes_of(controls: Controls) -> list[Lane]:
-    """The lanes of the current view, from the top."""
+def lanes_of(controls: Controls, height: int) -> list[Lane]:
+    """The lanes of the current view, from the top. `height` is the pixels that they share."""
     view, chosen, lanes = controls.layout.view, controls.chosen, []
     for stream in controls.session.streams.values():
         if (raw := stream.traces.get("raw")) is None:
@@ -60,7 +62,10 @@ def lanes_of(controls: Controls) -> list[Lane]:
                 lanes.append(Lane(key, "free", Layer(raw, row, "band", _colour(channel), "raw")))
         if view in ("signals", "movement"):
             lanes += _mechanics(controls, stream, _partner(controls, stream, chosen))
-    return [lane for lane in lanes if controls.shows(lane.key)]
+    lanes = [lane for lane in lanes if controls.shows(lane.key)]
+    if view == "signals" and len(lanes) * _CROWDED > height:
+        return [Lane(x.key, x.anchor, x.back) if x.back and not x.against else x for x in lanes]
+    return lanes
 
 
 def _muscle(view: str, stream: Stream, key: Key, raw_row: int, row: int) -> Lane:

@@ -103,6 +103,9 @@ class Artist:
         for place, lane in enumerate(lanes):
             key = (controls.layout.view, lane.key)
             extremes = (front.extremes if lane.against else both)[place].tolist()
+            if lane.front.name == "movement":
+                # At rest the norm is gravity and noise, which must not be blown up to look like movement.
+                extremes = [min(extremes[0], 0.75 * extremes[1]), max(extremes[1], 1.25 * extremes[0])]
             ranges.append(self._scales(key, extremes, lane.anchor, controls.auto, controls.gain))
             back_ranges.append(ranges[-1])
             if lane.against:

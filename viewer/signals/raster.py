@@ -26,7 +26,7 @@ def cover(low: Values, high: Values, height: int, thickness: Values) -> Pixels:
 
     Values outside the lane stay on its edge. `thickness` is the line's, in pixels, as (lanes, 1).
     """
-    margin = min(height // 10, 6) + 0.5
+    margin = min(height // 16, 6)
     room = (height - 2 * margin - thickness) * _FULL
     top = (1 - np.clip(high, 0, 1)) * room + margin * _FULL
     bottom = (1 - np.clip(low, 0, 1)) * room + (margin + thickness) * _FULL

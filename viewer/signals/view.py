@@ -90,12 +90,12 @@ class SignalsView(QFrame):
     def refresh(self) -> None:
         """Draw the next frame, unless it would be the same."""
         controls, session, layout = self._controls, self._controls.session, self._controls.layout
-        choice = (session.revision, layout.view, frozenset(layout.hidden), layout.chosen, layout.dark)
-        if choice != self._choice:
-            self._choice, self._lanes = choice, lanes_of(controls)
-            self._describe()
         ratio = self.devicePixelRatioF()
         width, height = self.surface.width() - GUTTER - MARGIN, self.surface.height() - TOP - BOTTOM
+        choice = (session.revision, layout.view, frozenset(layout.hidden), layout.chosen, layout.dark, height)
+        if choice != self._choice:
+            self._choice, self._lanes = choice, lanes_of(controls, height)
+            self._describe()
         room = max(1, height // _LOWEST_LANE)
         self.scroller.setRange(0, max(0, len(self._lanes) - room))
         self.scroller.setPageStep(room)
@@ -104,7 +104,7 @@ class SignalsView(QFrame):
         lanes = self._lanes[first : first + room]
         grid = Grid.ending(controls.end, layout.seconds, max(16, int(width * ratio)))
         # While the picture stands, the daemon's heartbeat brings in late bursts and markers.
-        drawn = (choice, grid, height, first, controls.auto, controls.gain, session.heard_at)
+        drawn = (choice, grid, first, controls.auto, controls.gain, session.heard_at)
         if drawn != self._drawn:
             self._drawn = drawn
             hidden = sum(not controls.shows(key) for key in session.channels()) if layout.hidden else 0

@@ -1,0 +1,166 @@
+"""A real window, real keys and clicks, and a real daemon."""
+
+import time
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pytest
+import pyxdf
+from PySide6.QtCore import QPoint
+from PySide6.QtGui import QImage
+
+from tests.running import Daemon, free_bus, myostream
+from tests.viewer.feed import Feed
+from tests.viewer.hands import Hands
+from tests.viewer.screen import run_for, until
+from viewer import View
+
+
+def newest(window):
+    return window.controls.session.span[1]
+
+
+def lanes(window):
+    picture = window.signals.surface.canvas.picture
+    return [str(lane.key) for lane in picture.lanes] if picture else []
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with Daemon("--no-view", command="demo", cwd=tmp_path_factory.mktemp("demo")) as daemon:
+        yield daemon
+
+
+@pytest.fixture
+def live(demo, open_window):
+    window = open_window(demo.bus, seconds=1.0)
+    until(lambda: len(lanes(window)) == 8 and newest(window))
+    return window
+
+
+def test_keys_and_tabs_reach_every_view_and_the_clock_shows_the_true_drift(live):
+    hands, layout = Hands(live), live.controls.layout
+    for key, view in reversed(list(enumerate(get_args(View), 1))):
+        hands.press(key)
+        until(lambda view=view: layout.view == view)
+    hands.click(live.top.tabs["clock"])
+    figures = live.clock.figures
+    until(lambda: figures["STATE"].text() == "✓ locked" and live.clock.peak.curves["peak"].isVisible())
+    assert float(figures["LAG"].text().split()[0]) == pytest.approx(0.4, abs=0.001)
+    assert float(figures["DRIFT"].text().split()[0].replace("−", "-")) == pytest.approx(-645, abs=150)
+    lags, values = live.clock.peak.curves["peak"].getData()
+    assert abs(lags[values.argmax()]) < 2
+    curves = live.clock.sync.curves
+    until(lambda: np.mean((curves["0"].getData()[1] > 0.5) == (curves["1"].getData()[1] > 0.5)) > 0.9)
+
+
+def test_a_pause_holds_the_picture_while_data_keeps_coming(live):
+    hands, controls, canvas = Hands(live), live.controls, live.signals.surface.canvas
+    until(lambda: np.ptp(controls.session.span) > 2.5)
+    hands.press("space")
+    held = until(lambda: controls.paused and controls.end)
+    until(lambda: newest(live) > held + 0.5)
+    assert canvas.picture.grid.end == pytest.approx(held, abs=0.01)
+    hands.press("Left", "Left")
+    until(lambda: canvas.picture.grid.end == pytest.approx(held - 0.5, abs=0.01))
+    hands.drag(live.signals.surface, round(canvas.area.width() / 4))
+    until(lambda: canvas.picture.grid.end == pytest.approx(held - 0.75, abs=0.01))
+    hands.click(live.bottom.pause)
+    until(lambda: canvas.picture.grid.end > held + 0.5)
+
+
+def test_recording_and_markers_reach_the_file_and_one_key_stops_nothing(live):
+    hands, session = Hands(live), live.controls.session
+    hands.click(live.top.record)
+    path = until(lambda: session.recording).path
+    written = until(live.health.written.text)
+    hands.press("m", "t")
+    hands.type("lift 1 <b>")
+    hands.press("Return")
+    until(lambda: {marker.text for marker in session.markers} == {"mark 1", "lift 1 <b>"})
+    assert live.controls.layout.view == "signals" and not live.controls.paused
+    hands.press("r")
+    until(lambda: live.commands.confirming)
+    until(lambda: not live.commands.confirming and live.health.written.text() != written)
+    assert live.health.recording.text() == "● Recording"
+    hands.press("r", "r")
+    until(lambda: live.commands.outcome.text.startswith("Saved") and session.recording is None)
+    texts = [
+        stream["time_series"] for stream in pyxdf.load_xdf(path)[0] if isinstance(stream["time_series"], list)
+    ]
+    assert any(["lift 1 <b>"] in rows for rows in texts)
+
+
+def test_feedback_takes_the_screen_counts_and_gives_the_screen_back(live):
+    hands = Hands(live)
+    hands.press("f", "Down", "Down", "Right")
+    until(lambda: live.controls.layout.target == (30, 55))
+    assert live.isFullScreen() and not live.health.isVisible()
+    bars = until(lambda: list(live.feedback.bars.bars.values()))
+    until(lambda: bars[0].repetitions.count and bars[0].level < 0.1)
+    hands.press("0", "Escape")
+    until(lambda: live.health.isVisible() and bars[0].repetitions.count == 0)
+    assert len(bars) == 4 and not live.isFullScreen()
+
+
+def test_a_screenshot_needs_no_display(demo, environment, tmp_path):
+    demo.until(lambda status: status["sources"]["daq"]["samples"])
+    flags = ["--seconds", 2, "--screenshot", tmp_path / "ä b.png", "--bus", demo.bus]
+    result = myostream("view", *flags, env=environment | {"QT_QPA_PLATFORM": "offscreen"})
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
+    assert QImage(str(tmp_path / "ä b.png")).width() == 1440
+
+
+def test_window_gain_channels_theme_and_picture(open_window):
+    window = open_window()
+    Feed(window.controls.session, 12).samples(np.tile([[90.0], [-90.0]], (1000, 12)))
+    hands, layout, surface = Hands(window), window.controls.layout, window.signals.surface
+    until(lambda: lanes(window))
+    hands.press("bracketleft", "plus")
+    hands.click(surface, button=4)
+    until(lambda: layout.seconds == 2 and surface.canvas.picture.ranges[0] == (-50, 50))
+    hands.click(window.bottom.auto)
+    until(lambda: surface.canvas.picture.ranges[0] == (-100, 100))
+    hands.click(surface, QPoint(60, round(surface.canvas.area.top() + 2.5 * surface.canvas.lane_height)))
+    hands.press("Down", "c")
+    until(lambda: layout.chosen == "rig/emg4" and window.chooser.isVisible() and window.chooser.list.count())
+    hands.click(window.chooser.search)
+    hands.type("EMG1")
+    hands.press("Return")
+    until(lambda: lanes(window) == ["rig/emg1", "rig/emg10", "rig/emg11", "rig/emg12"])
+    listed = window.chooser.list
+    hands.click(listed.viewport(), listed.visualItemRect(listed.item(0)).topLeft() + QPoint(10, 10))
+    until(lambda: len(lanes(window)) == 3)
+    hands.press("l")
+    until(lambda: surface.backgroundBrush().color().lightness() > 200)
+    hands.press("s", "s")
+    until(lambda: len(list(Path().glob("*.png"))) == 2)
+    assert QImage(str(next(Path().glob("*.png")))).pixelColor(4, 4).lightness() > 200
+
+
+def test_it_opens_before_the_daemon_outlives_it_and_picks_up_the_next(open_window):
+    bus = free_bus()
+    windows = [open_window(bus), open_window(bus, view="raw")]
+    window, session = windows[0], windows[0].controls.session
+    assert window.banner.verdict.word == "WAITING"
+    window.commands.mark()
+    assert window.commands.outcome.failed
+    with Daemon("sim", "--name", "first", "--set", "hum=200", bus=bus):
+        until(lambda: all("first/emg1" in lanes(one) and newest(one) for one in windows))
+        until(lambda: "first: hum on emg1, emg2" in window.banner.verdict.reasons)
+        assert window.health.cards["first"].values["Rate"].text() == "2000.00 Hz"
+        windows[1].close()
+        session.heard_at = time.monotonic()
+    # The daemon is dead, but has not been missed yet.
+    window.commands.mark()
+    assert "No daemon answers" not in window.commands.outcome.text
+    until(
+        lambda: window.banner.verdict.level == "alarm" and "No daemon answers" in window.commands.outcome.text
+    )
+    assert "first/emg1" in lanes(window)
+    with Daemon("sim", "--name", "second", "--seconds", "2", bus=bus):
+        until(lambda: lanes(window)[:1] == ["second/emg1"] and newest(window))
+        until(lambda: window.banner.verdict.word == "ENDED" and not session.connected)
+    run_for(0.3)
+    assert window.banner.verdict.word == "ENDED" and list(window.health.cards) == ["second"]

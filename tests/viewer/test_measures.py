@@ -1,0 +1,130 @@
+"""What the viewer works out for itself: spectra, repetitions, scales, words for numbers, the verdict."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from tests.viewer.feed import Feed
+from viewer.layout import Layout, load_layout, save_layout
+from viewer.repetitions import Repetitions
+from viewer.session import Session
+from viewer.signals.scales import fit
+from viewer.spectra import spectra
+from viewer.units import quantity, timestamp
+from viewer.verdict import judge
+
+
+def test_the_spectrum_is_welchs():
+    feed, times = Feed(Session()), np.arange(20_000) / 2000
+    samples = 50 * np.sin(2 * np.pi * 125 * times) + np.random.default_rng(0).normal(500, 10, len(times))
+    feed.samples(samples[:, None])
+    found = spectra(feed.session.streams["rig"].traces["raw"], 0, 10.0, 10.0)
+    frequencies, power = signal.welch(samples, 2000, nperseg=512, noverlap=448)
+    np.testing.assert_allclose(found.frequencies, frequencies)
+    np.testing.assert_allclose(found.mean(), power, rtol=0.1)
+
+
+@given(st.integers(1, 400))
+def test_repetitions_ignore_twitches_dips_and_weak_efforts(chunk):
+    rest, lift, twitch, weak = [0.02] * 100, [0.5] * 200, [0.9] * 10, [0.3] * 200
+    dipping = lift + [0.1] * 10 + lift + weak + lift
+    activation = np.array(lift + rest + lift + rest + twitch + rest + weak + rest + dipping + rest)
+    repetitions = Repetitions(200)
+    for start in range(0, len(activation), chunk):
+        repetitions(activation[start : start + chunk], 0.4)
+    assert repetitions.count == 2
+
+
+@given(
+    st.lists(st.floats(-(2.0**99), 2.0**99, width=32), min_size=2, max_size=2),
+    st.sampled_from(["middle", "free"]),
+)
+def test_a_scale_holds_its_signal(extremes, anchor):
+    low, high = sorted(extremes)
+    bottom, top = fit(low, high, anchor)
+    slack = 1e-6 * (top - bottom)
+    assert bottom < top and bottom - slack <= low and high <= top + slack
+
+
+def test_numbers_read_as_people_write_them():
+    assert [quantity(*pair) for pair in ((5e-4, "V"), (-1500, "uV"), (32768, ""), (0, "mV"))] == [
+        "500 µV",
+        "−1.5 mV",
+        "32768",
+        "0 mV",
+    ]
+    assert [timestamp(59.96, 1), timestamp(2**31 / 2000, 3)] == ["1:00.0", "298:15:41.824"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "level", "words"),
+    [
+        ("status", {"state": "running", "samples": 9}, "good", "no loss"),
+        ("status", {"state": "running", "samples": 9, "lost": 3}, "warning", "rig: losing samples"),
+        (
+            "status",
+            {"state": "running", "channels": [{"name": "a", "flat": True}]},
+            "warning",
+            "rig: flat on a",
+        ),
+        (
+            "status",
+            {"state": "running", "channels": [{"name": "a", "invalid": 1}]},
+            "warning",
+            "invalid samples",
+        ),
+        ("status", {"state": "ended"}, "idle", "ended"),
+        ("clock", {"state": "holdover"}, "warning", "clock not locked"),
+        ("burst", {"channel": 3}, "warning", "1 messages could not be read"),
+    ],
+)
+def test_the_verdict_names_the_trouble(kind, header, level, words):
+    feed = Feed(Session())
+    feed.send(kind, **header)
+    verdict = judge(feed.session, "here", -np.inf)
+    assert verdict.level == level and words in " ".join(verdict.reasons)
+
+
+_KEYS = ["time", "index", "state", "channel", "channels", "text", "topics", "source", "valid", "lag", "peak"]
+_VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=3),
+    st.lists,
+    max_leaves=3,
+)
+
+
+@given(
+    st.sampled_from(["info", "status", "burst", "clock", "marker", "fatigue", "velocity", "raw"]),
+    st.dictionaries(st.sampled_from(_KEYS), _VALUES),
+)
+def test_no_message_breaks_the_session(kind, header):
+    feed = Feed(Session(), rate=100.0)
+    feed.send(kind, np.zeros((2, 3)) if kind == "raw" else None, **header)
+    feed.samples(np.ones((10, 1)))
+    assert feed.session.span == pytest.approx((0.0, 0.09))
+
+
+def test_a_burst_whose_onset_came_before_the_viewer_is_shaded_whole():
+    feed = Feed(Session())
+    feed.send("burst", channel="emg1", state="off", time=5.0, duration=2.0)
+    feed.send("burst", channel="emg1", state="on", time=6.0)
+    assert list(feed.session.streams["rig"].bursts["emg1"]) == [[3.0, 5.0], [6.0, np.inf]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"\xff\x00", b'{"version": 2}', b'{"seconds": 0}', b'{"x":' + b"[" * 100_000],
+    ids=range(5),
+)
+def test_a_damaged_layout_gives_the_defaults_and_says_so(content, tmp_path, capsys):
+    (path := tmp_path / "viewer.json").write_bytes(content)
+    assert load_layout(path) == Layout()
+    assert "the default layout is used" in capsys.readouterr().err
+
+
+def test_a_layout_that_cannot_be_saved_is_no_crash(tmp_path, capsys):
+    (tmp_path / "file").touch()
+    save_layout(Layout(), tmp_path / "file" / "viewer.json")
+    assert "the layout was not saved" in capsys.readouterr().err
