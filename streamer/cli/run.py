@@ -10,8 +10,8 @@ from streamer.errors import UserError
 
 _DEMO = {
     "source": {
-        "daq": {"from": "sim", "rate": 1000, "seed": 1},
-        "arm": {"from": "sim", "rate": 2000, "seed": 2, "drift_ppm": -645.0, "lag": 0.4, "latency": 0.03},
+        "daq": {"from": "sim", "rate": 1000},
+        "arm": {"from": "sim", "rate": 2000, "drift_ppm": -645.0, "lag": 0.4, "latency": 0.03},
     },
     "sync": {"reference": "daq"},
 }
