@@ -68,7 +68,9 @@ class Bitalino(Decoder):
         self._fields = [(low - padding, 2**bits - 1) for low, bits in _FIELDS[: len(self._ports)]]
         self._fields += [(bit - padding, 1) for bit in (55, 54, 53, 52)]
         # One window in 16 passes the CRC, so it takes a longer chain than usual to be sure.
-        self._framer = Framer(Shape(size, b".{%d}" % size, _crc_holds, lambda frame: frame[-1] >> 4, 16, 4))
+        self._framer = Framer(
+            Shape(size, b".{%d}" % size, _crc_holds, lambda frame: frame[-1] >> 4, 16, confirm=4, step=1)
+        )
 
     @property
     def rejected(self) -> int:

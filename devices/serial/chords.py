@@ -19,8 +19,9 @@ _BOARDS = {
 }
 """Bits and rate by the answer to WHORU."""
 _NAMES = b"|".join(_BOARDS)
+# Two short frames look like a long one, but for the counter's step.
 _SHAPES = [
-    Shape(2 * width + 4, rb"\xc7\x7c.{%d}\x01" % (2 * width + 1), counter=itemgetter(2), modulus=256)
+    Shape(2 * width + 4, rb"\xc7\x7c.{%d}\x01" % (2 * width + 1), counter=itemgetter(2), modulus=256, step=1)
     for width in range(1, 17)
 ]
 

@@ -21,6 +21,8 @@ class Shape:
     modulus: int = 0
     confirm: int = 3
     """Frames in a row that prove the alignment: start bytes occur in payloads too."""
+    step: int = 4
+    """How far the counter may advance between those frames, so that a lossy link finds its step too."""
 
 
 class Framer:
@@ -90,7 +92,6 @@ class Framer:
     def _search(self, buffer: bytes, start: int) -> int:
         """The position of the first proven frame, or of the first bytes that may yet become one."""
         shape, at = self.shape, start
-        longest_step = 4 if shape.modulus >= 256 else 1
         numbers = None
         while match := self._frame.search(buffer, at):
             at = match.start()
@@ -99,7 +100,7 @@ class Framer:
             numbers = self._chain(buffer, at, shape.confirm)
             if numbers is not None and (
                 not shape.modulus
-                or all(0 < (new - old) % shape.modulus <= longest_step for old, new in pairwise(numbers))
+                or all(0 < (new - old) % shape.modulus <= shape.step for old, new in pairwise(numbers))
             ):
                 break
             at, numbers = at + 1, None

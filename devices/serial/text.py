@@ -12,7 +12,7 @@ from streamer.streams import Source
 _LONGEST_LINE = 4096
 _LINES_TO_LEARN, _LINES_TO_CHANGE = 3, 20
 _SPACES = bytes.maketrans(b",;\t:=", b"     ")
-_NUMBER = r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf))(?:[a-zµμ%°][a-z/²]*)?"
+_NUMBER = r"([-+]?(?a:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf))(?:[a-zµμ%°][a-z/²]*)?"
 _VALUE = re.compile(_NUMBER, re.IGNORECASE)
 _LABELLED = re.compile(rf"(?<![^\s,;])([^\s,;:=]+) ?[:=][ \t]*{_NUMBER}(?![^\s,;])", re.IGNORECASE)
 
@@ -155,7 +155,7 @@ class Text(Decoder):
         named = len(self._header) == len(keys) and self._header[-1][-1] not in ".!"
         names = [label.decode() for label in self._labels] if self._labels else self._header if named else []
         channels = [channel_of(name) for name in names or numbered(len(keys))]
-        unique = unique_names([channel.name for channel in channels])
+        unique = unique_names([channel.name or channel.unit for channel in channels])
         self.channels = tuple(replace(each, name=name) for each, name in zip(channels, unique, strict=True))
 
     def _close(self, runs: list[Run]) -> None:

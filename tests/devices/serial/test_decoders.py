@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from devices.serial import PROTOCOLS
@@ -174,6 +174,12 @@ def test_a_damaged_counter_costs_one_frame_and_no_cycle():
     assert decode(bytes(data), "olimex")[0].tolist() == [*range(10), *range(11, 20)]
 
 
+def test_two_chords_frames_do_not_pass_for_a_wider_one():
+    board = boards.Chords()
+    frames = [board.frame(n)[:-1] + b"\xee" if n % 2 == 0 and n < 8 else board.frame(n) for n in range(20)]
+    assert decode([bytes([byte]) for byte in b"".join(frames)], "chords")[1][-1].tolist() == board.values(19)
+
+
 def test_a_daisy_pairs_its_frames_and_counts_a_lost_half():
     board = boards.Cyton()
     indices, samples, _ = decode(sent(board, [n for n in range(600) if n != 256]), "cyton", channels=16)
@@ -234,6 +240,19 @@ def test_ways_to_write_a_line(lines, names, row):
     assert [channel.name for channel in channels] == names
     assert len(samples) >= 5
     np.testing.assert_array_equal(samples, [row] * len(samples))
+
+
+WORDS = ["a:1", "b: 2", "1", "2.5", ",", " ", "\n", "x", ":", "=", "nan", "1e999", "(mV)", "ınf", "-", "٣"]
+
+
+@given(lines=st.lists(st.lists(st.sampled_from(WORDS), max_size=5).map("".join), min_size=1, max_size=4))
+@example(lines=["ınf", "(mV)", "1\n1\n1"])
+def test_any_text_gives_rows_that_fit_named_channels(lines):
+    decoder = PROTOCOLS["text"](make_source("serial:none", {}))
+    for _ in range(25):
+        runs = decoder("\n".join(["", *lines, ""]).encode())
+        assert all(len(row) == len(decoder.channels) for _, rows in runs for row in rows)
+        assert all(channel.name for channel in decoder.channels)
 
 
 def test_a_header_names_the_channels_and_names_give_roles():
