@@ -38,8 +38,7 @@ class Spectrum:
         power = np.empty((len(self.hz), frames.shape[1]))
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, frames.shape[1], _TILE):
-                tapered = frames[:, first : first + _TILE].astype(np.float32, order="C")
-                tapered *= taper
+                tapered = np.multiply(frames[:, first : first + _TILE], taper, dtype=np.float32, order="C")
                 power[:, first : first + _TILE] = self._transform(tapered)
             if len(holed := np.flatnonzero(~np.isfinite(power[0]))):
                 tapered = frames[:, holed].astype(np.float32) * taper

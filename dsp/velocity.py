@@ -37,7 +37,7 @@ REASONS = {
     "slow": f"the velocity is outside {SLOWEST:g}-{FASTEST:g} m/s: too slow; check the distance and the rate",
     "uneven": "the delay differs from pair to pair, as near an innervation zone or a tendon; "
     "choose other electrodes, or the double montage",
-    "standing": "a part of the signal does not travel, as with monopolar signals; use the double montage",
+    "standing": "a part of the signal does not travel, so it would seem too fast; use the double montage",
 }
 
 
@@ -99,7 +99,7 @@ class VelocityEstimator:
 
     def __call__(self, signals: Samples) -> Velocity:
         """(n, electrodes) of band-passed EMG in, with n at least `MIN_SAMPLES`."""
-        present = (np.abs(signals) < HUGE).all(axis=1)
+        present = np.abs(signals).max(axis=1) < HUGE
         if present.mean() < MIN_VALID:
             return Velocity("gap")
         if not present.all():
@@ -136,9 +136,9 @@ class VelocityEstimator:
             return "slow"
         if np.abs(delays - delay).max() > 0.6 * abs(delay) + 0.125:
             return "uneven"
-        if self._order == 0 and row.count > 2:
+        if self._order < 2 and row.count > 2:
             # What all electrodes share pulls the delay towards 0. Differences are free of it.
-            sharper = Row(np.diff(signals, min(2, row.count - 2), axis=1))
+            sharper = Row(np.diff(signals, min(2, signals.shape[1] - 2), axis=1))
             other = sharper.best(reach)
             if sharper.correlation(other) >= MIN_CORRELATION and other / delay > 1.25:
                 return "standing"

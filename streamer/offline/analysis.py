@@ -91,7 +91,7 @@ def analyze_stream(file: File, stream: Stream, changes: Mapping[str, Any], causa
     live = LivePass(file, stream, changes, "burst", *(("filtered", "envelope") if causal else ()))
     emg, topics, processing = stream.columns("emg"), live.pipeline.topics, live.processing
     raw = Signal(file.load(stream, emg + stream.columns("accel"), live), stream.rate, stream.start)
-    quality = live.finish()
+    before_end, quality = len(live.messages["burst"]), live.finish()
     check_signal(stream.name, raw.samples[:, : len(emg)], stream.rate)
     chain = ZeroPhaseChain(stream.rate, processing.filter)
     events = BurstReader(stream, chain.factor)(live.messages["burst"])
@@ -100,6 +100,8 @@ def analyze_stream(file: File, stream: Stream, changes: Mapping[str, Any], causa
             Signal(live.samples(kind), topics[kind]["rate"], stream.start, topics[kind]["delay"])
             for kind in ("filtered", "envelope")
         )
+        # The node closes open bursts only after it has measured the last sample.
+        events[before_end:] = [replace(e, detected_index=len(filtered.samples)) for e in events[before_end:]]
     else:
         filtered = Signal(chain.filter(raw.samples[:, : len(emg)]), chain.rate, stream.start)
         smooth = chain.envelope(filtered.samples, processing.envelope)
@@ -132,8 +134,9 @@ def check_signal(name: str, emg: Samples, rate: float) -> None:
 def _without_strays(events: Sequence[Burst], rate: float) -> list[Burst]:
     """Drop the flickers at the foot of a far stronger burst, which live cannot know to be coming."""
     kept = []
-    for _, own in groupby(sorted(events, key=attrgetter("channel")), attrgetter("channel")):
-        pairs = list(zip(own, own, strict=True))
+    for _, group in groupby(sorted(events, key=attrgetter("channel")), attrgetter("channel")):
+        own = list(group)
+        pairs = list(zip(own[::2], own[1::2], strict=True))
         for number, (on, off) in enumerate(pairs):
             nearby = [
                 end.peak or 0.0
@@ -165,7 +168,7 @@ def _measure(analysis: Analysis, events: list[Burst]) -> None:
     decided, step = [event.detected_index for event in events], max(1, 2**20 // samples.shape[1])
     results: list[Window | Effort] = []
     with progress(f"Measuring {analysis.stream.name}", len(samples)) as reached:
-        for index in range(0, len(samples), step):
+        for index in range(0, len(samples) + 1, step):
             first, last = np.searchsorted(decided, [index, index + step])
             results += fatigue(index, samples[index : index + step], events[first:last])
             reached(index + step)

@@ -50,7 +50,7 @@ class Trace:
         factor = max(1, min(int(rate / RATE), len(values)))
         known = np.flatnonzero(np.isfinite(values))
         if len(known) < len(values):
-            values = np.interp(np.arange(len(values)), known, values[known]) if len(known) else 0 * known
+            values = np.interp(np.arange(len(values)), known, values[known]) if len(known) else values[:0]
         means = values[: len(values) // factor * factor].reshape(-1, factor).mean(axis=1)
         return cls(means, rate / factor, start + (factor - 1) / 2 / rate)
 

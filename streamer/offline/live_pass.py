@@ -14,6 +14,8 @@ from streamer.processing import Processing
 from streamer.streams import Chunk, Stream
 
 FAULTS = ("clipping", "flat", "hum")
+_RECORDED = ("filter", "envelope", "burst", "fatigue")
+"""The other tables name channels, which the flags may have given another role."""
 
 
 class LivePass:
@@ -24,7 +26,13 @@ class LivePass:
 
     def __init__(self, file: File, stream: Stream, changes: Mapping[str, Any], *kinds: str) -> None:
         history = getattr(file.recording, "history", lambda _: ())(stream.name) or [(0, {})]
-        settings = [(index, Processing().updated(then).updated(changes)) for index, then in history]
+        settings = [
+            (
+                index,
+                Processing().updated({key: then[key] for key in _RECORDED if key in then}).updated(changes),
+            )
+            for index, then in history
+        ]
         self.processing, self.kinds = settings[0][1], frozenset(kinds)
         self.messages: dict[str, list[Header]] = defaultdict(list)
         self._samples: dict[str, list[tuple[int, Array]]] = defaultdict(list)

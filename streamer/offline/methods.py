@@ -45,7 +45,7 @@ def burst_methods(processing: Processing, causal: bool) -> str:
     return (
         f"Bursts were detected on the forward-filtered signal, {rule}. Pauses under {settings.min_gap:g} s "
         f"did not end one. {hindsight}"
-        "A burst's peak is its highest mean rectified value over 120 ms; RMS and integrated EMG span it whole."
+        "A burst's peak is its highest mean rectified value over 120 ms; RMS and integrated EMG span it."
     )
 
 

@@ -157,7 +157,7 @@ def find_velocity(file: File, changes: Mapping[str, Any], search: Search) -> Con
     with progress(f"Measuring {stream.name}", len(signals)) as reached:
         for start in starts:
             windows.append(estimator(signals[start : start + size]))
-            reached(start)
+            reached(int(start))
     on = np.zeros(len(starts), int)
     for event in BurstReader(stream, chain.factor)(live.messages["burst"]):
         if event.channel in columns:
