@@ -123,9 +123,12 @@ def _build(
     if run.calibration:
         shared = merge(shared, read_calibration(Path(run.calibration)))
     given = {key: value for key, value in source_keys.items() if value is not None} | adapter_keys
+    on_port = [str(table.get("from")).startswith("serial:") for table in tables]
     sources, changes = [], {}
-    for table in tables:
-        keys = {**table, **given}
+    for table, is_serial in zip(tables, on_port, strict=True):
+        # Beside a serial source, a file or a stream is not asked for its baud rate.
+        foreign = ("protocol", "baud") if any(on_port) and not is_serial else ()
+        keys = {**table, **{key: value for key, value in given.items() if key not in foreign}}
         own = {name: keys.pop(name) for name in TABLES if isinstance(keys.get(name), Mapping)}
         if not isinstance(origin := keys.pop("from", None), str):
             raise UserError(f'Source {keys.get("name")!r} needs a `from`, e.g. from = "serial:COM3".')

@@ -74,7 +74,10 @@ class Marker:
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """Something that the user should know, such as why no samples come. It stands until they do."""
+    """Something that the user should know, such as why no samples come. It stands until they do.
+
+    An empty text takes the last notice back.
+    """
 
     text: str
 

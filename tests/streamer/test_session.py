@@ -121,3 +121,8 @@ def test_an_unknown_or_doubly_used_channel_is_named():
         roles([None, None], emg=("3",))
     with pytest.raises(UserError, match="both emg and sync"):
         roles([None], emg=(1,), sync=(1,))
+
+
+def test_the_serial_flags_pass_other_sources_by():
+    port, stream = make_session(["serial:COM3", "lsl:arm"], {"protocol": "cyton"}, {}).sources
+    assert (port.options, stream.options) == ({"protocol": "cyton"}, {})
