@@ -1,0 +1,1 @@
+"""Clocks from whole records: by their sync lines, or by their EMG."""

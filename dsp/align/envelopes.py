@@ -1,0 +1,153 @@
+"""One clock against another, from the shapes of two devices' EMG envelopes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dsp.align.activity import RATE, Activity
+from dsp.align.time_map import NoMatch, TimeMap
+from dsp.force_lag import Lag, find_lag
+from dsp.sync.edges import Times
+
+SHORTEST = 3.0  # s
+LONGEST_PROBE = 120.0  # s, over which drift does not yet smear the peak
+LEAST_CORRELATION = 0.6
+LEAST_CONFIDENCE = 0.6
+SURE_CONFIDENCE = 0.8
+"""Asked of a part of a record, since every further try is another chance to be fooled."""
+LEAST_SWING = 0.1
+"""Of the activity's logarithm. Rest and a steady hold stay below it."""
+NEAR = 2.0  # s around a stated rough lag
+DRIFT_SPREAD = 5e-4
+UNSEEN = 3e-3  # s by which the delays of two devices' filters may differ
+
+
+@dataclass(frozen=True)
+class EnvelopeFit:
+    """A straight line from the source's time to the reference's."""
+
+    map: TimeMap
+    correlation: float
+    confidence: float
+    """0 if another lag fits as well, and near 1 if none comes close."""
+    changes: float
+    """How many rises and falls of equal weight the fit rests on."""
+    centre: float
+    covariance: Times
+    """(2, 2): of the offset at `centre` and the slope, widened to 95 %."""
+
+    def uncertainty(self, time: float) -> float:
+        """The 95 % bound at a source time, in seconds."""
+        lever = np.array([1.0, time - self.centre])
+        return math.sqrt(lever @ self.covariance @ lever + UNSEEN**2)
+
+    @property
+    def slope_uncertainty(self) -> float:
+        """The 95 % bound of the map's slope."""
+        return math.sqrt(self.covariance[1, 1])
+
+
+def fit_envelopes(source: Activity, reference: Activity, near: float | None = None) -> EnvelopeFit:
+    """`near` is a rough lag, within `NEAR` seconds. Raises `NoMatch` rather than give a weak match."""
+    for activity, whose in ((source, "its"), (reference, "the reference's")):
+        if activity.seconds < SHORTEST:
+            raise NoMatch(f"{whose} EMG is flat, or shorter than {SHORTEST:g} s")
+        if activity.values.std() < LEAST_SWING:
+            raise NoMatch(f"{whose} EMG shows no contractions")
+    failure = None
+    for ours, theirs, least in _probes(source, reference):
+        apart = theirs.start - ours.start
+        bounds = (-math.inf, math.inf) if near is None else (near - apart - NEAR, near - apart + NEAR)
+        found = find_lag(ours.values, theirs.values, RATE, bounds)
+        if weakness := _weakness(found, least):
+            failure = failure or weakness
+            continue
+        offset = found.lag + apart
+        first, last = max(ours.start, theirs.start - offset), min(ours.times[-1], theirs.times[-1] - offset)
+        fit = _refine(source, reference, first, last, offset, found.confidence)
+        if fit and fit.correlation >= LEAST_CORRELATION:
+            return fit
+        failure = failure or "the envelopes agree only in a part of their overlap"
+    raise NoMatch(failure)
+
+
+def overlaid(source: Activity, reference: Activity, mapping: TimeMap) -> tuple[Times, Times, Times]:
+    """The source's times at which both have data, and the two activities there."""
+    mapped = mapping(source.times)
+    seen = source.seen & (np.interp(mapped, reference.times, reference.seen, 0, 0) == 1)
+    return source.times[seen], source.values[seen], np.interp(mapped[seen], reference.times, reference.values)
+
+
+def _probes(source: Activity, reference: Activity) -> Iterator[tuple[Activity, Activity, float]]:
+    """The shorter record whole; then parts of it, for a long record or a short overlap."""
+    shorter = min(source, reference, key=lambda activity: activity.seconds)
+    parts = [(shorter, LEAST_CONFIDENCE)] if shorter.seconds <= 2 * LONGEST_PROBE else []
+    for seconds, least in ((LONGEST_PROBE, LEAST_CONFIDENCE), (LONGEST_PROBE / 3, SURE_CONFIDENCE)):
+        if shorter.seconds > 1.25 * seconds:
+            count = min(math.ceil(shorter.seconds / seconds), 12)
+            starts = shorter.start + np.linspace(0, shorter.seconds - seconds, count)
+            windows = [shorter.between(start, start + seconds) for start in starts]
+            parts += [(part, least) for part in windows if part.values.std() >= LEAST_SWING]
+    for part, least in parts:
+        yield (part, reference, least) if shorter is source else (source, part, least)
+
+
+def _weakness(found: Lag, least: float) -> str | None:
+    if found.sign < 0 or not found.correlation >= LEAST_CORRELATION:
+        return f"the envelopes are unlike at every lag (a correlation of {LEAST_CORRELATION:g} is needed)"
+    if found.confidence < least:
+        return (
+            f"several lags fit the envelopes about as well (confidence {found.confidence:.2f} of {least:g})"
+        )
+    return None
+
+
+def _refine(
+    source: Activity, reference: Activity, first: float, last: float, offset: float, confidence: float
+) -> EnvelopeFit | None:
+    """Newton's steps on offset and slope, over a span that doubles from the probe's to the whole overlap."""
+    centre, reach = (first + last) / 2, (last - first) / 2
+    line = np.array([offset, 0.0])
+    while True:
+        part = source.between(centre - reach, centre + reach)
+        for _ in range(5):
+            mapping = TimeMap.line(line[0] - line[1] * centre, 1 + line[1])
+            times, ours, theirs = overlaid(part, reference, mapping)
+            if len(times) < RATE or not (step := _newton(times - centre, ours, theirs, line[1])):
+                return None
+            move, covariance, changes = step
+            line += move / max((abs(move[0]) + abs(move[1]) * reach) / 0.05, 1.0)
+            if abs(move[0]) + abs(move[1]) * reach < 2e-4:
+                break
+        if len(part.values) == len(source.values):
+            mapping = TimeMap.line(line[0] - line[1] * centre, 1 + line[1])
+            return EnvelopeFit(
+                mapping, np.corrcoef(ours, theirs)[0, 1], confidence, changes, centre, covariance
+            )
+        reach *= 2
+
+
+def _newton(times: Times, ours: Times, theirs: Times, tilt: float) -> tuple[Times, Times, float] | None:
+    """The step, the 95 % covariance from how each second pulls its own way, and the changes that count."""
+    if not (np.ptp(ours) and np.ptp(theirs)):
+        return None
+    ours, theirs = ((values - values.mean()) / values.std() for values in (ours, theirs))
+    our_slope, their_slope = np.gradient(ours, times), np.gradient(theirs, times)
+    seconds = np.flatnonzero(np.diff(times // 1, prepend=-np.inf))
+    levers = np.stack([np.ones(len(times)), times])
+    pulls = np.add.reduceat((ours - theirs) * (our_slope + their_slope) / 2 * levers, seconds, axis=1)
+    # The product of the two slopes leaves out each device's own noise, which sharpens nothing.
+    grips = np.maximum(np.add.reduceat(our_slope * their_slope, seconds), 0.0)
+    if np.count_nonzero(grips) < 2:
+        return None
+    changes = float(grips.sum() ** 2 / (grips @ grips))
+    middles = np.add.reduceat(levers, seconds, axis=1) / np.diff(seconds, append=len(times))
+    # A second that holds much of the fit has drawn it near, and so understates its own pull.
+    free = pulls / np.maximum(1 - grips / grips.sum(), 0.1)
+    prior = np.diag([0.0, (free[0] @ free[0]) / grips.sum() / DRIFT_SPREAD**2 + 1e-9])
+    inverse = np.linalg.inv((middles * grips) @ middles.T + prior)
+    scatter = stdtrit(max(changes - 1, 1.5), 0.975) ** 2 * free @ free.T + (2 * DRIFT_SPREAD * prior) ** 2
+    return inverse @ (pulls.sum(axis=1) - prior[1] * tilt), inverse @ scatter @ inverse, changes

@@ -1,0 +1,74 @@
+"""Curves that let a reader judge an alignment."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from dsp.align.lines import Line, LineFit
+from dsp.sync.edges import Times
+
+if TYPE_CHECKING:
+    from dsp.align.activity import Activity
+    from dsp.align.envelopes import EnvelopeFit
+
+Curve = tuple[Times, Times]
+"""Lags in seconds, and the value at each."""
+
+_BINS = 1200
+_MOST_EDGES = 4000
+_MOST_NEIGHBOURS = 500
+
+
+def line_correlations(reference: Line, fit: LineFit) -> tuple[Curve, Curve]:
+    """The share of edges that meet one at each lag: at the nominal rate, and by the fit."""
+    every = len(fit.pairs) // _MOST_EDGES + 1
+    times, rising = fit.pairs.times[::every], fit.pairs.rising[::every]
+    offsets = fit.map(times) - times
+    errors = fit.pairs.reference_times - fit.map(fit.pairs.times)
+    reach = max(0.75 * np.ptp(offsets), 40 * errors.std(), 0.005)
+    width = max(2 * errors.std(), 3 * reach / _BINS)
+    theirs = [reference.edges.times[reference.edges.rising == way] for way in (False, True)]
+    if rising.all():  # where pulses begin, which in an inverted reference are its falls
+        theirs[1] = theirs[int(np.isin(fit.pairs.reference_times[0], theirs[1]))]
+
+    def correlation(mapped: Times) -> Curve:
+        counts = np.zeros(_BINS)
+        for way, edges in enumerate(theirs):
+            ours = mapped[rising == way]
+            first, last = edges.searchsorted([ours - reach, ours + reach])
+            for step in range(min(int((last - first).max(initial=0)), _MOST_NEIGHBOURS)):
+                inside = first + step < last
+                counts += np.histogram(edges[first[inside] + step] - ours[inside], _BINS, (-reach, reach))[0]
+        spread = width * _BINS / (2 * reach)
+        shares = gaussian_filter1d(counts, spread) * spread * np.sqrt(2 * np.pi) / len(mapped)
+        return (np.arange(_BINS) + 0.5) * (2 * reach / _BINS) - reach, shares
+
+    return correlation(times + (offsets.min() + offsets.max()) / 2), correlation(times + offsets)
+
+
+def envelope_correlations(
+    source: "Activity", reference: "Activity", fit: "EnvelopeFit"
+) -> tuple[Curve, Curve]:
+    """Around the lag that was found: at the nominal rate, and by the fit."""
+    every = len(source.values) // 20_000 + 1
+    times, values = source.times[source.seen][::every], source.values[source.seen][::every]
+    lags = np.linspace(-1, 1, 401) * min(source.seconds / 2, reference.seconds / 2, 10.0)
+    lag, grid = float(fit.map(fit.centre)) - fit.centre, reference.times
+
+    def correlation(mapped: Times) -> float:
+        inside = (mapped >= grid[0]) & (mapped <= grid[-1])
+        ours, theirs = values[inside], np.interp(mapped[inside], grid, reference.values)
+        return (
+            np.corrcoef(ours, theirs)[0, 1] if len(ours) > 50 and np.ptp(ours) and np.ptp(theirs) else np.nan
+        )
+
+    before, after = (np.array([correlation(at + by) for by in lags]) for at in (times + lag, fit.map(times)))
+    return (lag + lags, before), (lags, after)
+
+
+def mean_errors(times: Times, errors: Times) -> Curve:
+    """The times and errors averaged in up to 60 runs of equal count."""
+    starts = np.linspace(0, len(times), min(max(len(times) // 20, 2), 60), endpoint=False).astype(np.intp)
+    sizes = np.diff(starts, append=len(times))
+    return np.add.reduceat(times, starts) / sizes, np.add.reduceat(errors, starts) / sizes

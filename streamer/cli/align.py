@@ -1,0 +1,77 @@
+"""`align`: files onto one clock."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from streamer.cli import flags
+from streamer.errors import UserError, suggest
+from streamer.streams import MAX_RATE
+
+_METHODS = ("sync", "envelope")
+
+
+def _each(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+def align(
+    locations: Annotated[list[str], Argument(metavar="REFERENCE OTHER...", show_default=False)],
+    sync: Annotated[list[str] | None, _each("[NAME=]CHANNEL", "The channel with the sync signal.")] = None,
+    by: Annotated[str, Option(metavar="sync|envelope", help="Match sync lines, or the EMG itself.")] = "sync",
+    emg: Annotated[list[str] | None, _each("[NAME=]CHANNELS", "The EMG, for --by envelope.")] = None,
+    rate: Annotated[list[str] | None, _each("[NAME=]HZ", "The rate of a file that does not say.")] = None,
+    near: Annotated[list[str] | None, _each("[NAME=]SECONDS", "A rough lag, where several fit.")] = None,
+    ride: Annotated[
+        list[str] | None, _each("NAME=HOST", "It has no sync line, and the clock of HOST.")
+    ] = None,
+    offset: Annotated[
+        list[str] | None, _each("NAME=SECONDS", "It began so long after the reference, or its HOST.")
+    ] = None,
+    reference: Annotated[str | None, _each("NAME", "The reference, if it is not the first.")] = None,
+    keys: Annotated[
+        list[str] | None,
+        Option("--set", metavar="[NAME.]KEY=VALUE", help="A reader's key, e.g. time_unit=ms."),
+    ] = None,
+    as_json: flags.Json = False,
+    report: Annotated[Path | None, _each("FILE.html", "Write a report with plots.")] = None,
+    out: Annotated[
+        Path | None, _each("PATH", "Write the aligned data: .csv, .edf, .bdf, .mat, .npz, .xdf or a folder.")
+    ] = None,
+    resample: Annotated[float | None, _each("HZ", "The rate of --out; the reference's by default.")] = None,
+    pad: Annotated[
+        bool, Option("--pad", help="Keep all of every file in --out, not the common span.")
+    ] = False,
+) -> None:
+    """Find each file's true rate, drift and lag against the first. Exits 1 if one has no match.
+
+    NAME is a file's name without its ending, or a stream's name. Without it, a value is for all files.
+    """
+    from dsp.settings import check_range
+    from streamer.offline.align.choices import Choice, Choices
+
+    if by not in _METHODS:
+        raise UserError(f"--by cannot be {by!r}. {suggest(by, _METHODS)}")
+    if (resample is not None or pad) and not out:
+        raise UserError("--resample and --pad shape what --out writes. Add --out PATH.")
+    check_range("--resample", resample, 0.001, MAX_RATE, "Hz")
+    # A stream has one sync channel, so a list of them is one for each file.
+    lines = [part for word in sync or () for part in word.split(",")]
+    given = {"sync": lines, "emg": emg, "rate": rate, "near": near, "ride": ride, "offset": offset}
+    parsed = {key: Choice.parse(f"--{key}", words) for key, words in given.items()}
+    for choice in (parsed["ride"], parsed["offset"]):
+        for value in choice.bare:
+            raise UserError(
+                f"{choice.flag} {value} does not say for which file. Write {choice.flag} NAME={value}."
+            )
+
+    from streamer.offline.align.job import Job
+
+    job = Job(by, reference, report, out, resample, pad)
+    failures = job.run(locations, Choices(keys=keys or (), **parsed), as_json)
+    for failure in failures:
+        print(f"myostream: {failure}", file=sys.stderr)
+    if failures:
+        raise Exit(1)

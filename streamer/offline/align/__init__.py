@@ -1,0 +1,1 @@
+"""`align`: files onto one clock."""

@@ -1,0 +1,235 @@
+"""Each input's clock against the reference's."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dsp.align.lines import Line, LineFit, fit_lines
+from dsp.align.search import Ambiguous
+from dsp.align.time_map import NoMatch, TimeMap
+from dsp.sync.edges import join
+from dsp.sync.finder import EdgeFinder
+from streamer.offline.align.inputs import Input
+from streamer.offline.align.pulse_list import UNITS
+
+if TYPE_CHECKING:
+    from dsp.align.activity import Activity
+    from dsp.align.envelopes import EnvelopeFit
+
+_LONGEST_GAP = 7 * 86400.0
+
+
+@dataclass
+class Aligned:
+    """An input, and what is known of its clock. With a `reason`, nothing is."""
+
+    input: Input
+    by: str
+    map: TimeMap = field(default_factory=TimeMap.line)
+    span: tuple[float, float] = (0.0, 1.0)
+    """The own seconds over which the drift is a mean."""
+    uncertainty: float = 0.0
+    slope_uncertainty: float = 0.0
+    reason: str | None = None
+    unit: str | None = None
+    """Of a list of pulses."""
+    lines: tuple[Line, Line, LineFit] | None = None
+    envelopes: "tuple[Activity, Activity, EnvelopeFit] | None" = None
+    """These two hold its own evidence, the reference's, and the fit."""
+
+    @property
+    def nominal_rate(self) -> float:
+        """Samples per own second; for a list, its units."""
+        pulses = self.input.pulses
+        return 1 / UNITS[self.unit or pulses.units[0]] if pulses else self.input.stream.rate
+
+    def as_map(self) -> dict[str, Any]:
+        """Its entry in the JSON."""
+        slope = self.map.slope(*self.span)
+        clock = {
+            "rate": self.nominal_rate / slope,
+            "drift_ppm": (1 / slope - 1) * 1e6,
+            "lag": float(self.map(0.0)),
+            "uncertainty": self.uncertainty,
+            "drift_uncertainty_ppm": self.slope_uncertainty * 1e6,
+        }
+        entry = {"name": self.input.name, **(dict.fromkeys(clock) if self.reason else clock)}
+        entry |= {"nominal_rate": self.nominal_rate, "by": self.by}
+        if self.reason:
+            return entry | {"reason": self.reason}
+        if self.input.pulses and self.unit:
+            entry |= {"unit": self.unit, "origin": self.input.pulses.origin(self.unit)}
+        if self.input.host:
+            entry["host"] = self.input.host.name
+        if self.lines:
+            fit = self.lines[2]
+            entry |= {"matched": len(fit.pairs), "share": fit.share, "inverted": fit.inverted}
+            entry |= {"period": fit.period, "slips": self.slips()}
+        if self.envelopes:
+            entry |= {
+                "correlation": self.envelopes[2].correlation,
+                "confidence": self.envelopes[2].confidence,
+            }
+        return entry
+
+    def slips(self) -> list[dict[str, Any]]:
+        """Where samples vanished unannounced, and how many; those of the reference count against."""
+        rate = self.nominal_rate
+        return [
+            {"index": int(np.ceil(cut * rate)), "samples": round(step * rate / self.map.slope(*self.span))}
+            for cut, step in zip(self.map.cuts, self.map.steps, strict=True)
+        ]
+
+    def warnings(self) -> Iterator[str]:
+        """What the user should know before trusting it."""
+        name = self.input.name
+        if self.lines:
+            fit = self.lines[2]
+            if fit.period and self.input.near is None:
+                yield (
+                    f"{name}: the sync signal repeats every {fit.period:.4g} s, so the lag is taken to be the "
+                    f"least that fits. If they began further apart, pass --near {name}=SECONDS."
+                )
+            if fit.share < 0.9:
+                yield f"{name}: only {fit.share:.0%} of the edges in the overlap match. Look at --report."
+            for slip in (slips := self.slips())[:5]:
+                whose = "" if slip["samples"] > 0 else "' worth of the reference"
+                yield f"{name}: {abs(slip['samples'])} samples{whose} vanished near index {slip['index']}."
+            if len(slips) > 5:
+                yield f"{name}: there are {len(slips) - 5} more such slips; --json lists them."
+        if self.envelopes and self.envelopes[2].changes < 5:
+            yield f"{name}: the match rests on very few contractions, which unrelated records can share too."
+
+
+def align_inputs(inputs: Sequence[Input], by: str) -> list[Aligned]:
+    """The first is the reference."""
+    reference = Aligned(inputs[0], "reference", unit=inputs[0].pulses.units[0] if inputs[0].pulses else None)
+    results = {inputs[0]: reference}
+    lines, activity, units = cache(_lines), cache(_activity), []
+    for one in (one for one in inputs[1:] if not one.host):
+        result = results[one] = Aligned(one, by)
+        try:
+            if by == "sync":
+                theirs = {unit: line for unit, line in lines(inputs[0]).items() if not units or unit in units}
+                reference.unit = _by_sync(result, lines(one), theirs)
+                units.append(reference.unit)
+            else:
+                _by_envelope(result, activity(one), activity(inputs[0]))
+        except NoMatch as error:
+            result.reason = f"{error}. {_remedy(one, inputs[0], by, error)}"
+
+    def resolve(one: Input) -> Aligned:
+        if one not in results:
+            assert one.host is not None
+            results[one] = _riding(one, resolve(one.host))
+        return results[one]
+
+    return [resolve(one) for one in inputs]
+
+
+def stamp_map(one: Input) -> TimeMap:
+    """From a stream's own seconds to its file's, by the stamps where it has any."""
+    stream, knots = one.stream, list[tuple[float, float]]()
+    if one.pulses or not stream.rate:
+        return TimeMap.line()
+    for chunk in one.file.chunks(stream):
+        if chunk.stamp is None:
+            break
+        time = (chunk.index + len(chunk.samples) - 1) / stream.rate
+        if not knots or min(time - knots[-1][0], chunk.stamp - knots[-1][1]) > 0.5:
+            knots.append((time, chunk.stamp))
+    if not knots or knots[0][0] > 0.5:
+        knots.insert(0, (0.0, stream.start))
+    return TimeMap(*np.transpose(knots)) if len(knots) > 1 else TimeMap.line(stream.start)
+
+
+def _lines(one: Input) -> dict[str | None, Line]:
+    """Its sync line; for a list, by each unit that it may have."""
+    if one.pulses:
+        return {unit: Line.logged(one.pulses.seconds(unit)) for unit in one.pulses.units}
+    finder, parts = EdgeFinder(one.stream.rate), []
+    for chunk in one.file.chunks(one.stream):
+        if chunk.index > finder.index:
+            parts += finder.skip(chunk.index - finder.index)
+        with np.errstate(invalid="ignore"):  # a signalling NaN in the file
+            parts += finder.feed(chunk.samples[:, one.columns[0]])
+    return {None: Line(join(parts + finder.skip(finder.room)), 1 / one.stream.rate)}
+
+
+def _activity(one: Input) -> "Activity":
+    from dsp.align.activity import Envelopes  # loads the filters
+
+    envelopes = Envelopes(one.stream.rate, len(one.columns))
+    for chunk in one.file.chunks(one.stream):
+        if chunk.index - envelopes.index > _LONGEST_GAP * one.stream.rate:
+            break
+        if chunk.index > envelopes.index:
+            envelopes.skip(chunk.index - envelopes.index)
+        with np.errstate(invalid="ignore"):
+            envelopes.feed(chunk.samples[:, list(one.columns)])
+    return envelopes.activity()
+
+
+def _by_sync(result: Aligned, ours: dict[str | None, Line], theirs: dict[str | None, Line]) -> str | None:
+    """Fills `result` in, and gives the reference's unit that fitted."""
+    failures = []
+    for their_unit, unit in product(theirs, ours):
+        try:
+            fit = fit_lines(ours[unit], theirs[their_unit], result.input.near)
+        except NoMatch as error:
+            failures.append(error)
+            continue
+        result.map, result.unit, result.lines = fit.map, unit, (ours[unit], theirs[their_unit], fit)
+        result.span = float(fit.pairs.times[0]), float(fit.pairs.times[-1])
+        result.uncertainty, result.slope_uncertainty = fit.uncertainty, fit.slope_uncertainty
+        return their_unit
+    raise max(failures, key=lambda error: isinstance(error, Ambiguous))
+
+
+def _by_envelope(result: Aligned, ours: "Activity", theirs: "Activity") -> None:
+    from dsp.align.envelopes import fit_envelopes
+
+    fit = fit_envelopes(ours, theirs, result.input.near)
+    result.map, result.envelopes = fit.map, (ours, theirs, fit)
+    result.uncertainty, result.slope_uncertainty = fit.uncertainty(0.0), fit.slope_uncertainty
+
+
+def _riding(one: Input, host: Aligned) -> Aligned:
+    result = Aligned(one, "ride" if one.offset is None or host.by != "reference" else "offset")
+    if host.reason:
+        result.reason = f"it rides on {host.input.name}, which has no match."
+        return result
+    if one.offset is None:
+        stamps = stamp_map(host.input)
+        inner = TimeMap(stamps.reference_times, stamps.times).after(stamp_map(one))
+    else:
+        inner = TimeMap.line(one.offset)
+    # What the host lost, the rider has lost only if they are one device.
+    steady = host.map if host.input.file is one.file else TimeMap(host.map.times, host.map.reference_times)
+    result.map, result.unit = steady.after(inner), one.pulses.units[0] if one.pulses else None
+    start, end = inner.inverse(host.span) if host.by != "reference" else inner.times[[0, -1]]
+    result.span = float(start), float(end)
+    result.uncertainty, result.slope_uncertainty = host.uncertainty, host.slope_uncertainty
+    return result
+
+
+def _remedy(one: Input, reference: Input, by: str, error: NoMatch) -> str:
+    near = f"give a rough lag with --near {one.name}=SECONDS"
+    if isinstance(error, Ambiguous):
+        return f"To choose, {near}."
+    if by == "envelope":
+        return f"Check that both recorded the same limb at the same time, or {near}."
+    used = " and ".join(
+        f"the pulses of {each.name}"
+        if each.pulses
+        else f"{each.stream.channels[each.columns[0]].name!r} of {each.name}"
+        for each in (one, reference)
+    )
+    return (
+        f"Compared were {used}: check --sync and the rates. "
+        "A file without a sync line needs --ride, --offset or --by envelope."
+    )

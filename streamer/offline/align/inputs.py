@@ -1,0 +1,198 @@
+"""The streams that are to be aligned, each with what the command line says of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from streamer.errors import UserError, suggest
+from streamer.offline.align.choices import Choices
+from streamer.offline.align.pulse_list import UNITS, PulseList, read_pulse_list
+from streamer.offline.loading import File
+from streamer.processing import parse_assignments
+from streamer.roles import find_channels
+from streamer.sources import topic_name
+from streamer.streams import Stream
+
+MAX_FILES = 256
+
+
+@dataclass(eq=False)
+class Input:
+    """A stream, or a list of pulses."""
+
+    name: str
+    file: File
+    stream: Stream
+    aliases: tuple[str, ...]
+    """What a flag may call it."""
+    pulses: PulseList | None = None
+    columns: Sequence[int] = ()
+    """What it is matched by: its sync channel, or its EMG."""
+    near: float | None = None
+    host: "Input | None" = None
+    """The input whose clock it rides on."""
+    offset: float | None = None
+    """Seconds on the host's clock from the host's first sample to its own. None leaves that to their file."""
+
+
+def open_inputs(locations: Sequence[str], choices: Choices, by: str, reference: str | None) -> list[Input]:
+    """In the order given, but the reference first."""
+    if len(locations) > MAX_FILES:
+        raise UserError(f"{len(locations)} files are too many. Align up to {MAX_FILES} at a time.")
+    files: list[list[Input]] = []
+    for position, location in enumerate(locations):
+        taken = [one.name for inputs in files for one in inputs]
+        files.append(_open(location, choices, position, len(locations), taken))
+    inputs = [one for streams in files for one in streams]
+    for choice in (choices.sync, choices.emg, choices.rate, choices.near, choices.ride, choices.offset):
+        choice.check_names([name for one in inputs for name in one.aliases], [one.name for one in inputs])
+    for assignment in choices.keys:
+        if owner := _owner(assignment):
+            _named(inputs, owner, "--set")
+    if len(inputs) < 2:
+        raise UserError(f"{locations[0]} holds one stream. Give the reference, and then the files to align.")
+    choice = choices.sync if by == "sync" else choices.emg
+    for position, streams in enumerate(files):
+        riders = [one for one in streams if choices.ride.own(one.aliases) or choices.offset.own(one.aliases)]
+        if matched := [one for one in streams if one not in riders and streams[0] not in riders]:
+            own = {one: text for one in matched if (text := choice.own(one.aliases))}
+            _choose_columns(matched, by, own, choice.shared(position, len(files)))
+    first = _named(inputs, reference, "--reference") if reference else files[0][0]
+    first = first if reference else next((one for one in files[0] if one.columns), first)
+    for position, streams in enumerate(files):
+        for one in streams:
+            near = choices.near.own(one.aliases) or choices.near.shared(position, len(files))
+            one.near = choices.near.number(near)
+            _find_host(one, streams, inputs, first, choices)
+    inputs.sort(key=lambda one: one is not first)
+    _check(inputs, by)
+    return inputs
+
+
+def _open(location: str, choices: Choices, position: int, count: int, taken: list[str]) -> list[Input]:
+    stem = _unique(topic_name(Path(location).stem), taken)
+    aliases = (stem, Path(location).name, location)
+    own = [word.removeprefix(f"{_owner(word)}.") for word in choices.keys if _owner(word) in aliases]
+    keys: dict[str, Any] = parse_assignments([*(word for word in choices.keys if not _owner(word)), *own])[1]
+    rate = choices.rate.number(choices.rate.own(aliases))
+    column = choices.sync.own(aliases)
+    unit = keys.get("time_unit")
+    if unit is not None and str(unit) not in UNITS:
+        raise UserError(f"time_unit cannot be {unit!r}. {suggest(str(unit), UNITS)}")
+    try:
+        file = File(location, keys | {"rate": rate})
+        pulses = read_pulse_list(file, None, unit) if len(file.streams[0].channels) == 1 else None
+    except UserError:
+        # A list has no rate. Nor has a bare column of samples, which is what a --rate for all is meant for.
+        file, pulses = _without_rate(location, keys, column, unit) or (None, None)  # type: ignore[assignment]
+        shared = choices.rate.number(choices.rate.shared(position, count))
+        if pulses is None and (shared is None or rate is not None):
+            raise
+        file = file if pulses else File(location, keys | {"rate": shared})
+    inputs: list[Input] = []
+    for stream in file.streams:
+        name = stream.name
+        if name == file.source.name or name.startswith(f"{file.source.name}."):
+            name = stem + name.removeprefix(file.source.name)
+        name = _unique(name, [*taken, *(one.name for one in inputs)])
+        inputs.append(Input(name, file, stream, (name,) if inputs else (name, *aliases), pulses))
+    return inputs
+
+
+def _without_rate(
+    location: str, keys: dict[str, Any], column: str | None, unit: str | None
+) -> tuple[File, PulseList | None] | None:
+    try:
+        file = File(location, keys | {"rate": 1.0, "time": "none"})
+    except UserError:
+        return None
+    try:
+        return file, read_pulse_list(file, column, unit)
+    except UserError:
+        return None
+
+
+def _owner(assignment: str) -> str:
+    return assignment.partition("=")[0].rpartition(".")[0]
+
+
+def _unique(name: str, taken: Sequence[str]) -> str:
+    names = (name, *(f"{name}_{number}" for number in range(2, len(taken) + 3)))
+    return next(candidate for candidate in names if candidate not in taken)
+
+
+def _named(inputs: Sequence[Input], name: str, flag: str) -> Input:
+    for one in inputs:
+        if name in one.aliases:
+            return one
+    remedy = suggest(name, [one.name for one in inputs])
+    raise UserError(f"{flag} names {name!r}, which is not among the inputs. {remedy}")
+
+
+def _choose_columns(streams: list[Input], by: str, own: dict[Input, str], shared: str | None) -> None:
+    """For one file's streams: the user's word for each, or for all where they have it, or else the file's."""
+    missing = None
+    for one in streams:
+        channels = one.stream.channels
+        stated = one.stream.columns("sync")[:1] if by == "sync" else one.stream.columns("emg")
+        if one.pulses:
+            one.columns = [0] if by == "sync" else []
+        elif not one.stream.rate:
+            one.columns = []
+        elif one in own:
+            one.columns = find_channels(own[one].split(","), channels, one.name)
+        elif len(channels) == 1 and len(streams) == 1:
+            one.columns = [0]
+        elif shared and not (by == "sync" and len(streams) > 1 and _is_told(one, streams, shared)):
+            try:
+                one.columns = find_channels(shared.split(","), channels, one.name)
+            except UserError as error:
+                one.columns, missing = stated if by == "sync" else [], missing or error
+        else:
+            one.columns = stated
+        if by == "sync" and len(one.columns) > 1:
+            raise UserError(f"{one.name} is given {len(one.columns)} sync channels. Give it one.")
+    if missing and not any(one.columns for one in streams):
+        raise UserError(f"{missing} A file that has no such channel can take --ride or --offset instead.")
+
+
+def _is_told(one: Input, streams: list[Input], shared: str) -> bool:
+    """Whether a number for all passes this stream over: in a file of several, most have no sync line."""
+    if not shared.isdigit():
+        return False
+    return any(other.stream.columns("sync") for other in streams) or one is not streams[0]
+
+
+def _find_host(one: Input, streams: list[Input], inputs: list[Input], first: Input, choices: Choices) -> None:
+    ride, offset = choices.ride.own(one.aliases), choices.offset.own(one.aliases)
+    if ride or offset:
+        one.host = _named(inputs, ride, "--ride") if ride else first
+        one.offset = choices.offset.number(offset)
+        if one.offset is None and one.host.file is not one.file:
+            one.offset = 0.0
+    elif not one.columns and one is not first:
+        matched = [other for other in streams if other.columns]
+        parents = [other for other in matched if one.name.startswith(f"{other.name}.")]
+        one.host = next((other for other in [*parents, *matched, streams[0]] if other is not one), None)
+
+
+def _check(inputs: list[Input], by: str) -> None:
+    reference = inputs[0]
+    if reference.host:
+        raise UserError(f"{reference.name} is the reference, so it takes neither --ride nor --offset.")
+    needed = [one for one in inputs[1:] if not one.host]
+    for one in [reference, *needed] if needed else []:
+        if not one.columns:
+            names = suggest("", [channel.name for channel in one.stream.channels])
+            what, flag = ("sync channel", "--sync") if by == "sync" else ("EMG", "--emg")
+            other = "" if one is reference else f" If it has none, use --ride or --offset {one.name}=..."
+            raise UserError(f"{one.name} has no known {what}. Pass {flag} {one.name}=CHANNEL. {names}{other}")
+    for one in inputs:
+        host: Input | None = one
+        for _ in inputs:
+            host = host and host.host
+        if host:
+            raise UserError(
+                f"{one.name} rides in a circle. Let --ride lead to a file with a clock of its own."
+            )

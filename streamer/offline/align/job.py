@@ -1,0 +1,84 @@
+"""The steps of `align`, from the files to what is printed and written."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from streamer.offline.align.alignment import Aligned, align_inputs
+from streamer.offline.align.choices import Choices
+from streamer.offline.align.inputs import open_inputs
+from streamer.offline.outputs import check_new, print_json
+from streamer.offline.tables import Table, print_table
+
+_HEADINGS = {
+    "name": "Stream",
+    "rate": "Rate (Hz)",
+    "drift_ppm": "Drift (ppm)",
+    "drift_uncertainty_ppm": "± (ppm)",
+    "lag": "Lag, s",
+    "uncertainty": "± (ms)",
+    "by": "By",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """The flags that concern all files."""
+
+    by: str
+    reference: str | None = None
+    report: Path | None = None
+    out: Path | None = None
+    resample: float | None = None
+    pad: bool = False
+
+    def run(self, locations: Sequence[str], choices: Choices, as_json: bool) -> list[str]:
+        """Gives a sentence for each input that has no match. Then the data is not written."""
+        if self.out:
+            from streamer.offline.align.merged import Merged, Outputs  # loads the resampler
+
+            outputs = Outputs(self.out, self.report)
+        else:
+            check_new(self.report)
+        results = align_inputs(open_inputs(locations, choices, self.by, self.reference), self.by)
+        failures = [f"No match for {one.input.name}: {one.reason}" for one in results if one.reason]
+        notes = [text for one in results for text in one.warnings()]
+        found: dict[str, Any] = {"streams": [one.as_map() for one in results]}
+        if self.out and failures:
+            notes.append(f"{self.out} is not written.")
+        elif self.out:
+            merged = Merged(results, self.resample, self.pad)
+            notes += outputs.write(merged)
+            notes.append(f"Wrote {outputs.data}. Its time 0 is the reference's {merged.start:.10g} s.")
+            found["out"] = {"start": merged.start, "rate": merged.rate, "samples": merged.count}
+        if self.report:
+            from streamer.offline.align.report import align_report  # loads Matplotlib
+
+            if not self.report.parent.exists():  # the folder of an --out that was not written
+                self.report.parent.mkdir()
+            align_report(results, clock_table(results), self.by).write(self.report)
+        if as_json:
+            print_json(found)
+        else:
+            print_table(f"On the clock of {results[0].input.name}", clock_table(results))
+        for note in notes:
+            print(note, file=sys.stderr)
+        return failures
+
+
+def clock_table(results: Sequence[Aligned]) -> Table:
+    """The results for a reader, with the digits that they deserve."""
+    records = []
+    for result in results:
+        entry = result.as_map()
+        if result.reason:
+            entry["by"] = "no match"
+        else:
+            entry["uncertainty"] *= 1e3
+            digits = {"rate": 6, "drift_ppm": 2, "drift_uncertainty_ppm": 2, "lag": 6, "uncertainty": 3}
+            entry |= {key: f"{entry[key]:z.{count}f}" for key, count in digits.items()}
+            entry["by"] += f" on {entry['host']}" if result.by == "ride" else ""
+        records.append(entry)
+    return Table(_HEADINGS, records)

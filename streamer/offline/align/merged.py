@@ -1,0 +1,177 @@
+"""`--out`: all streams on one grid, as one recording that any writer takes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dsp.resample import Interpolator
+from dsp.sync.edges import Times
+from dsp.types import Samples
+from streamer.errors import UserError
+from streamer.offline.align.alignment import Aligned, stamp_map
+from streamer.offline.outputs import check_new
+from streamer.offline.writers import check_output, write_recording
+from streamer.sources import check_stream
+from streamer.streams import Channel, Chunk, Marker, Stream
+
+MAX_VALUES = 2**34
+_BLOCK_VALUES = 2**18
+_COARSE = (".edf", ".bdf")
+"""Formats whose samples cannot hold an index."""
+
+
+class Outputs:
+    """Where `--out` goes: a file, or `aligned.csv` in a folder."""
+
+    def __init__(self, out: Path, *others: Path | None) -> None:
+        """Refuses at once what could not be written, along with the job's other outputs."""
+        self._folder = out if out.is_dir() or not out.suffix else None
+        self.data = out / "aligned.csv" if self._folder else out
+        self.map = out.with_name(f"{out.stem}.map.csv") if self.data.suffix.lower() in _COARSE else None
+        if self._folder and not out.is_dir():
+            check_new(out, *(path for path in others if path and path.parent != out))
+        else:
+            check_output(self.data)
+            check_new(self.data, self.map, *others)
+
+    def write(self, merged: "Merged") -> list[str]:
+        """Gives what the user should know."""
+        if self._folder:
+            self._folder.mkdir(exist_ok=True)
+        if self.map is None:
+            return write_recording(self.data, merged, [merged.stream("aligned")])
+        notes = write_recording(self.data, merged, [merged.stream("data")])
+        notes += write_recording(self.map, merged, [merged.stream("map")])
+        return [*notes, f"The map back to each file's indices is in {self.map.name}."]
+
+
+class Merged:
+    """Row k lies at `start + k / rate` on the reference's clock, and so on its samples at its own rate."""
+
+    def __init__(self, results: Sequence[Aligned], rate: float | None, pad: bool) -> None:
+        self._results = results
+        self._parts = [_Part(result) for result in results if result.nominal_rate]
+        sampled = [part for part in self._parts if not part.result.input.pulses]
+        self.rate = rate or (sampled[0].result.nominal_rate if sampled else 1000.0)
+        # A log's first and last pulses are no reason to crop samples.
+        starts, ends = np.transpose([part.span for part in (self._parts if pad else sampled or self._parts)])
+        start, end = (starts.min(), ends.max()) if pad else (starts.max(), ends.min())
+        self._first = math.ceil(start * self.rate - 1e-6)
+        self.count = math.floor(end * self.rate + 1e-6) + 1 - self._first
+        self.start = self._first / self.rate
+        if self.count < 1:
+            raise UserError("There is no time that all the files share. Pass --pad to keep all of each.")
+        self.streams = [self.stream("aligned")]
+        check_stream(self.streams[0])
+        if self.count * len(self.streams[0].channels) > MAX_VALUES:
+            raise UserError(
+                f"The aligned data would be {self.count:,} rows of {len(self.streams[0].channels)} channels. "
+                "Lower --resample, or leave --pad out."
+            )
+
+    def stream(self, name: str) -> Stream:
+        """The `data`, the `map` back to each input's indices, or both as `aligned`."""
+        data = [channel for part in self._parts for channel in part.channels]
+        indices = [Channel(f"{part.result.input.name}.index", role="other") for part in self._parts]
+        return Stream(name, self.rate, tuple({"data": data, "map": indices, "aligned": data + indices}[name]))
+
+    def length(self, stream: str) -> int:
+        """Rows."""
+        return self.count
+
+    def chunks(self, stream: str) -> Iterator[Chunk]:
+        """One of those streams."""
+        rows = max(16, _BLOCK_VALUES // len(self.streams[0].channels))
+        for first in range(0, self.count, rows):
+            times = (self._first + np.arange(first, min(first + rows, self.count))) / self.rate
+            places = [part.places(times) for part in self._parts]
+            pairs = zip(self._parts, places, strict=True)
+            data = [] if stream == "map" else [part.at(at, self.rate) for part, at in pairs if part.channels]
+            yield Chunk(stream, first, np.column_stack(data + ([] if stream == "data" else places)))
+
+    def markers(self) -> list[Marker]:
+        """Every file's, moved with the first of its streams."""
+        found = []
+        for result in {result.input.file: result for result in reversed(self._results)}.values():
+            if markers := list(result.input.file.recording.markers()):
+                own = stamp_map(result.input).inverse([marker.stamp or 0.0 for marker in markers])
+                found += zip(
+                    (result.map(own) - self.start).tolist(), (one.text for one in markers), strict=True
+                )
+        return [Marker(text, time) for time, text in sorted(found) if 0 <= time <= self.count / self.rate]
+
+
+class _Part:
+    """One input's columns."""
+
+    def __init__(self, result: Aligned) -> None:
+        self.result, one = result, result.input
+        self._origin = 0.0
+        if one.pulses and result.unit:
+            self._origin, self.channels = one.pulses.origin(result.unit), []
+            self._bounds = one.pulses.values[[0, -1]] - self._origin
+        else:
+            self.channels = [
+                replace(each, name=f"{one.name}.{each.name}", limits=None) for each in one.stream.channels
+            ]
+            self._samples = one.file.load(one.stream)
+            self._bounds = np.array([0.0, len(self._samples) - 1])
+        self.span = result.map(self._bounds / result.nominal_rate)
+
+    def places(self, times: Times) -> Times:
+        """The fractional own index at each of the reference's times; NaN where there is none."""
+        places = np.round(self.result.map.inverse(times) * self.result.nominal_rate, 5) + 0.0
+        if self.result.input.pulses:
+            return places + self._origin
+        return np.where((places >= 0) & (places <= self._bounds[1]), places, np.nan)
+
+    def at(self, places: Times, rate: float) -> Samples:
+        """(len(places), channels). Each run of samples between slips is interpolated by itself."""
+        out = np.full((len(places), len(self.channels)), np.nan)
+        interpolate = Interpolator(self.result.nominal_rate, rate)
+        cuts = np.clip(
+            np.ceil(self.result.map.cuts * self.result.nominal_rate), 0, len(self._samples)
+        ).astype(int)
+        runs = np.where(np.isnan(places), -1, cuts.searchsorted(places, "right"))
+        ends = [0, *cuts, len(self._samples)]
+        for run in np.unique(runs[runs >= 0]):
+            rows = np.flatnonzero(runs == run)
+            first = max(ends[run], int(places[rows[0]]) - interpolate.reach)
+            last = min(ends[run + 1], int(places[rows[-1]]) + interpolate.reach + 2)
+            if last > first:
+                out[rows] = self._resampled(self._samples[first:last], places[rows] - first, interpolate)
+        return out
+
+    def _resampled(self, samples: Samples, places: Times, interpolate: Interpolator) -> Samples:
+        """Gaps are bridged and ends mirrored for the kernel, so that neither eats into the signal."""
+        missing, bridged = np.isnan(samples), samples.copy()
+        for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+            holes, known = np.flatnonzero(missing[:, column]), np.flatnonzero(~missing[:, column])
+            bridged[holes, column] = np.interp(holes, known, samples[known, column])
+        margin = interpolate.reach + 1
+        padded = np.pad(bridged, ((margin, margin), (0, 0)), "reflect", reflect_type="odd")
+        out = interpolate(padded, places + margin)
+        before, nearest, after = (
+            np.minimum(rounded(places), len(samples) - 1).astype(np.intp)
+            for rounded in (np.floor, np.rint, np.ceil)
+        )
+        out[:, self._stepwise] = samples[np.ix_(nearest, self._stepwise)]
+        out[missing[before] | missing[after]] = np.nan
+        return out
+
+    @cached_property
+    def _stepwise(self) -> list[int]:
+        """Digital lines, trigger codes and counters, whose values between samples would be made up."""
+        found = []
+        for column, channel in enumerate(self.channels):
+            values = self._samples[:, column]
+            values = values[~np.isnan(values)]
+            two_levels = len(values) and ((values == values.min()) | (values == values.max())).all()
+            coded = channel.role == "other" and len(values) > 1 and (values == np.rint(values)).all()
+            if two_levels or (coded and np.isin(np.diff(values), (0, 1)).mean() > 0.9):
+                found.append(column)
+        return found

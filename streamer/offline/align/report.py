@@ -1,0 +1,174 @@
+"""The report of `align`: for each file, the evidence that its clock rests on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dsp.align.evidence import envelope_correlations, line_correlations, mean_errors
+from dsp.align.lines import Line
+from dsp.sync.edges import Times
+from streamer.offline.align.alignment import Aligned
+from streamer.offline.align.inputs import Input
+from streamer.offline.report import GREY, Report, legend
+from streamer.offline.tables import Table
+
+_MOST_POINTS = 4000
+_METHODS = {
+    "sync": "The edges of each sync line were placed between samples, and paired with the reference's. The "
+    "offsets of the pairs were fitted by a line with a knot about every 5 s, which bends as far as the "
+    "clocks' wander proves to need, and steps where samples vanished. Rate and drift are means over the "
+    "matched span.",
+    "envelope": "Each EMG channel was band-passed, and its root mean square over 30 ms divided by its own "
+    "mean. The channels of a device were averaged, and the logarithm was smoothed over 90 ms. The highest "
+    "peak of the two devices' correlation gave the lag, which was refined together with the drift. The "
+    "confidence says how far that peak stands above the next.",
+}
+
+
+def align_report(results: Sequence[Aligned], clocks: Table, by: str) -> Report:
+    """The first result is the reference."""
+    reference = results[0]
+    report = Report(f"Alignment on {reference.input.name}")
+    report.table(
+        *clocks.shown(),
+        "The lag is the reference's time at a file's first sample. A negative drift is slow. Bounds are 95 %.",
+    )
+    for result in results[1:]:
+        if result.reason or result.lines or result.envelopes:
+            report.section(result.input.name)
+        if result.reason:
+            report.warning(f"No match: {result.reason}")
+        for text in result.warnings():
+            report.warning(text)
+        if result.lines:
+            _lines(report, result, reference.input)
+        if result.envelopes:
+            _envelopes(report, result, reference.input)
+    report.settings({result.input.name: _source(result) for result in results})
+    report.methods(_METHODS[by])
+    return report
+
+
+def _source(result: Aligned) -> dict[str, object]:
+    one = result.input
+    channels = [one.stream.channels[column].name for column in one.columns]
+    given = {"channels": channels or None, "unit": result.unit, "near": one.near, "offset": one.offset}
+    given |= {"host": one.host.name if one.host else None}
+    stated = {key: value for key, value in given.items() if value is not None}
+    return {"file": one.file.path.name, "nominal rate": result.nominal_rate, **stated}
+
+
+def _lines(report: Report, result: Aligned, reference: Input) -> None:
+    assert result.lines is not None
+    ours, theirs, fit = result.lines
+    what = "pulses" if fit.pairs.rising.all() else "edges"
+    report.paragraph(
+        f"{len(fit.pairs):,} {what} match, {fit.share:.1%} of those in the overlap."
+        + (" The line is inverted." if fit.inverted else "")
+    )
+    caption = (
+        f"The correlation of the two lines' {what}. At the nominal rate, drift smears it over many lags. "
+        "On the fitted clock it is one peak."
+    )
+    with report.figure(caption, columns=2, sharey=True) as panels:
+        curves = line_correlations(theirs, fit)
+        for axes, title, (lags, values) in zip(panels, ("Before", "After"), curves, strict=True):
+            axes.plot(lags * 1e3, values)
+            axes.set(title=title, xlabel="Lag from the mean (ms)" if title == "Before" else "Lag (ms)")
+        panels[0].set_ylabel(f"Share of {what}")
+    caption = (
+        "Above, how far the clocks part from one straight line. Below, what the piecewise fit leaves. "
+        "Single edges scatter by the sample interval; their means show the fit's error."
+    )
+    with report.figure(caption, rows=2, sharex=True, height=2.1) as (above, below):
+        _residuals(above, below, result)
+    with report.figure("Both sync lines on the reference's clock, early and late.", columns=2) as panels:
+        times = fit.pairs.reference_times
+        count = min(14 if what == "edges" else 4, len(times) - 1)
+        for axes, span in zip(panels, (times[[0, count]], times[[-count - 1, -1]]), strict=True):
+            span = span + np.array([-0.05, 0.05]) * np.ptp(span)
+            _draw_line(axes, reference, theirs, span, None, color=GREY, linewidth=3)
+            _draw_line(axes, result.input, ours, span, result, color="C0")
+            axes.set(xlim=span, xlabel="Reference time (s)", yticks=[])
+            axes.locator_params("x", nbins=5)
+        legend(panels[1])
+
+
+def _residuals(above: Axes, below: Axes, result: Aligned) -> None:
+    assert result.lines is not None
+    pairs = result.lines[2].pairs
+    times, fitted = pairs.times, result.map(pairs.times)
+    leaps = np.append(0.0, result.map.steps.cumsum())[result.map.cuts.searchsorted(times)]
+    straight = np.polynomial.Polynomial.fit(times, fitted - leaps, 1)(times) + leaps
+    few = slice(None, None, len(times) // _MOST_POINTS + 1)
+    middles, means = mean_errors(fitted, pairs.reference_times - straight)
+    above.plot(middles, means * 1e6, ".", color="C0", label="Means")
+    above.plot(fitted[few], (fitted - straight)[few] * 1e6, color="C1", label="Fit")
+    above.set_ylabel("From a line (µs)")
+    errors = pairs.reference_times - fitted
+    below.plot(
+        fitted[few], errors[few] * 1e6, ".", color=GREY, markersize=1.5, rasterized=True, label="Edges"
+    )
+    below.plot(middles, mean_errors(fitted, errors)[1] * 1e6, color="C0", label="Means")
+    for number, cut in enumerate(result.map(result.map.cuts)):
+        below.axvline(cut, color="C1", linestyle=":", label="_" if number else "Slip")
+    below.set(xlabel="Reference time (s)", ylabel="Residual (µs)")
+    legend(above)
+    legend(below)
+
+
+def _draw_line(
+    axes: Axes, one: Input, line: Line, span: Times, result: Aligned | None, **style: object
+) -> None:
+    """As it was recorded, scaled to one height and turned upright. A list shows as ticks."""
+    own = span if result is None else np.interp(span, result.map(line.edges.times), line.edges.times)
+    own = own + np.array([-1, 1]) * np.ptp(span) / 10
+    if one.pulses:
+        times = line.edges.between(*own).times
+        axes.vlines(result.map(times) if result else times, -0.1, 1.15, label=one.name, **style)  # type: ignore[arg-type]
+        return
+    first, last = (own * one.stream.rate).astype(int)
+    indices, values = [np.empty(0)], [np.empty(0)]
+    for chunk in one.file.chunks(one.stream):
+        if chunk.index > last:
+            break
+        if chunk.index + len(chunk.samples) > first:
+            index = chunk.index + np.arange(len(chunk.samples))
+            inside = (index >= first) & (index <= last) & np.isfinite(chunk.samples[:, one.columns[0]])
+            indices.append(index[inside])
+            values.append(chunk.samples[inside, one.columns[0]])
+    times, level = np.concatenate(indices) / one.stream.rate, np.concatenate(values)
+    if len(level):
+        level = (level - level.min()) / (np.ptp(level) or 1.0)
+        level = 1 - level if result and result.lines and result.lines[2].inverted else level
+    axes.plot(result.map(times) if result else times, level, label=one.name, **style)  # type: ignore[arg-type]
+
+
+def _envelopes(report: Report, result: Aligned, reference: Input) -> None:
+    assert result.envelopes is not None
+    ours, theirs, fit = result.envelopes
+    report.paragraph(f"The correlation is {fit.correlation:.2f}, and the confidence {fit.confidence:.2f}.")
+    caption = "The correlation of the pooled envelopes: at the nominal rate, and on the fitted clock."
+    with report.figure(caption, columns=2, sharey=True) as panels:
+        curves = envelope_correlations(ours, theirs, fit)
+        for axes, title, (lags, values) in zip(panels, ("Before", "After"), curves, strict=True):
+            axes.plot(lags, values)
+            axes.set(title=title, xlabel="Lag (s)")
+        panels[0].set_ylabel("Correlation")
+    with report.figure(
+        "The pooled envelopes on the reference's clock, and their difference.", 2, sharex=True
+    ) as (
+        above,
+        below,
+    ):
+        scaled = [np.where(one.seen, one.values / one.values.std(), np.nan) for one in (ours, theirs)]
+        times, few = fit.map(ours.times), slice(None, None, len(ours.times) // (3 * _MOST_POINTS) + 1)
+        difference = scaled[0] - np.interp(times, theirs.times, scaled[1], np.nan, np.nan)
+        shift = np.nanmean(difference)
+        above.plot(theirs.times, scaled[1], color=GREY, linewidth=2, label=reference.name, rasterized=True)
+        above.plot(times[few], scaled[0][few] - shift, color="C0", label=result.input.name)
+        above.set_ylabel("Log envelope (SD)")
+        below.plot(times[few], difference[few] - shift, color="C0")
+        below.set(xlabel="Reference time (s)", ylabel="Residual (SD)")
+        legend(above)
