@@ -23,7 +23,7 @@ def simulate_row(
     first if that is negative. From an innervation zone at channel `zone` (from 0), it moves both ways.
     """
     rng, count = np.random.default_rng(seed), round(seconds * rate)
-    hz = np.arange(count // 2 + 1) * float(rate / count)
+    hz = np.fft.rfftfreq(count, 1 / rate).astype(np.float64)
     source = np.fft.rfft(rng.standard_normal(count)) * np.sqrt(emg_spectrum(hz))
     steps = np.arange(channels) if zone is None else np.abs(np.arange(channels) - zone)
     delays = steps * distance / 1000 / velocity
@@ -37,7 +37,7 @@ def simulate_fatigue(seconds: float, rate: float = 2000.0, loss: float = 0.3, *,
     Every frequency falls in a straight line, by the share `loss` of its first value at the end.
     """
     finer, times = 16, np.arange(round(seconds * rate)) / rate
-    hz = np.arange(len(times) // 2 + 1) * float(rate / len(times))
+    hz = np.fft.rfftfreq(len(times), 1 / rate).astype(np.float64)
     white = np.fft.rfft(np.random.default_rng(seed).standard_normal(len(times)))
     fresh = np.fft.irfft(white * np.sqrt(emg_spectrum(hz)), finer * len(times))
     slowed = times - loss * times**2 / (2 * seconds)
