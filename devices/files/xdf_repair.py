@@ -46,7 +46,9 @@ def copy_sound(blocks: Blocks, path: Path, write: Callable[[bytes], object]) -> 
     tallies: dict[int, _Tally] = {}
     lead = blocks.at(len(MAGIC))
     if lead and lead.tag == FILE_HEADER and blocks.xml(lead) is not None:
-        write(MAGIC + _original(blocks, lead))
+        text = blocks.content(lead)
+        valid = text.decode(errors="replace").encode()
+        write(MAGIC + (_original(blocks, lead) if valid == text else _framed(FILE_HEADER, valid)))
         kept = lead.end
     else:
         write(MAGIC + _framed(FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>'))

@@ -3,6 +3,7 @@
 import gzip
 import io
 import logging
+import os
 import struct
 from contextlib import suppress
 from pathlib import Path
@@ -115,11 +116,13 @@ def test_another_recorders_labels_gaps_and_numeric_markers(tmp_path):
     ("content", "name"), [(ours(3, 3), "arm"), (theirs(), "amp")], ids=["ours", "theirs"]
 )
 def test_a_file_cut_at_any_byte_gives_every_whole_sample(tmp_path, caplog, content, name):
-    everything = read(opened(saved(tmp_path, content)))[2]
+    path = saved(tmp_path, content)
+    everything = ramp(0, 15) if name == "amp" else np.vstack([ramp(index, 3) for index in (0, 6, 12)])
     ends = [content.index(row.tobytes(), content.index(b"</desc>")) + 8 for row in everything[1:]]
     ends.insert(0, ends[0] - (17 if name == "arm" else 9))
-    for size in range(4, len(content)):
-        path, count = saved(tmp_path, content[:size]), sum(end <= size for end in ends)
+    for size in reversed(range(4, len(content))):
+        os.truncate(path, size)
+        count = sum(end <= size for end in ends)
         if count:
             assert np.array_equal(read(opened(path))[2], everything[:count])
         else:
@@ -145,6 +148,11 @@ def test_damage_in_the_middle_is_a_gap(tmp_path, filler):
         assert set(range(0, 200, 10)) - set(index.tolist()) in ({60}, {60, 70})
         assert (len(recording.streams), recording.markers()) == (2, [Marker("lift", 0.02)])
     assert np.array_equal(by_pyxdf(copy)["arm"]["time_series"], values)
+
+
+def test_a_file_header_that_is_not_utf8_is_mended(tmp_path):
+    path = saved(tmp_path, ours().replace(b"<about>{}", b"<about>\xff}"))
+    assert len(by_pyxdf(io.BytesIO(repaired(path)))["arm"]["time_series"]) == 30
 
 
 def test_zeros_from_a_power_cut_are_not_samples(tmp_path):

@@ -9,7 +9,9 @@ import uuid
 import numpy as np
 import pylsl
 import pytest
+import pyxdf
 
+from streamer.cli.align import align
 from tests.running import Daemon, first, myostream, printed, refusal, wait_for
 from tests.streamer.record.feeding import by_pyxdf, opened, read
 
@@ -78,6 +80,26 @@ def test_replay_gives_what_the_live_run_gave(tmp_path):
     assert of(replayed, "arm/clock")[-1]["drift_ppm"] == pytest.approx(-645, abs=30)
     (mark,), (again,) = ([line for line in run if "marker" in line["topic"]] for run in (live, replayed))
     assert (again["text"], again["time"]) == ("lift", pytest.approx(mark["time"], abs=0.001))
+
+
+def test_fifty_recordings_of_one_running_sync_signal_all_align(tmp_path, capsys):
+    (tmp_path / "session.toml").write_text(SESSION.replace("record = ", "# "), encoding="utf-8")
+    flags = ("--speed", 30, "--rate", 500, "--set", "channels=1", "--record-folder", tmp_path)
+    with Daemon(tmp_path / "session.toml", *flags) as daemon:
+        for number in range(50):
+            daemon.request("record", action="start", name=f"take{number}")
+            enough = daemon.request("status")["sources"]["arm"]["index"] + 2000
+            daemon.until(lambda status, enough=enough: status["sources"]["arm"]["index"] > enough)
+            daemon.request("record", action="stop")
+        assert daemon.stop() == 0
+    for number in range(50):
+        path = tmp_path / f"take{number}.xdf"
+        align([str(path)], sync=["sync"], as_json=True)
+        _, arm = json.loads(capsys.readouterr().out)["streams"]
+        ids = {stream["name"]: stream["stream_id"] for stream in pyxdf.resolve_streams(path)}
+        firsts = dict(pyxdf.load_xdf(path, ids["myostream/index"])[0][0]["time_series"][::-1])
+        lag = 0.4 + firsts[ids["arm"]] / (500 * (1 - 645e-6)) - firsts[ids["daq"]] / 500
+        assert (arm["name"], arm["lag"]) == ("arm", pytest.approx(lag, abs=0.002))
 
 
 @pytest.mark.parametrize("after", [1.3, 2.1])
