@@ -11,6 +11,7 @@ import msgspec
 from streamer.bus.address import DEFAULT_BUS
 from streamer.calibration.levels import read_calibration
 from streamer.errors import UserError, suggest
+from streamer.force_fit_file import with_fit_file
 from streamer.processing import TABLES, Processing, merge, parse_assignments, update_table
 from streamer.session_file import read_session_file
 from streamer.sources import make_source
@@ -119,7 +120,7 @@ def _build(
     flagged, adapter_keys = parse_assignments(assignments)
     sync = merge({"sync": document.get("sync", {})}, {"sync": flagged.pop("sync", {})})["sync"]
     run = _run_options(document, folder, options)
-    shared = {table: document[table] for table in TABLES if table in document}
+    shared = with_fit_file({table: document[table] for table in TABLES if table in document}, folder)
     if run.calibration:
         shared = merge(shared, read_calibration(Path(run.calibration)))
     given = {key: value for key, value in source_keys.items() if value is not None} | adapter_keys
@@ -137,7 +138,7 @@ def _build(
             raise UserError(
                 f"Two sources are named {source.name!r}. Name them in a session file (see: myostream init)."
             )
-        changes[source.name] = merge(shared, own, flagged)
+        changes[source.name] = merge(shared, with_fit_file(own, folder), flagged)
     session = Session(
         sources,
         run,
