@@ -97,12 +97,14 @@ class Decimator:
             first = max(old.first, grid.first)
             last = min(old.first + old.width, grid.first + grid.width)
             if (old.step, revision) == (grid.step, trace.revision) and first < last:
-                parts = [Columns(*(array[:, first - old.first : last - old.first] for array in kept))]
+                still = slice(first - old.first, last - old.first)
+                parts = [Columns(kept.low[:, still], kept.high[:, still], kept.missing[:, still])]
                 if before := first - grid.first:
                     parts.insert(0, decimate(trace, grid._replace(width=before)))
                 if after := grid.first + grid.width - last:
                     parts.append(decimate(trace, Grid(grid.step, last, after)))
-                columns = Columns._make(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
+                low, high, missing = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
+                columns = Columns(low, high, missing)
         columns = columns or decimate(trace, grid)
         finished = math.floor(min(max(grid.column(trace.newest) - 1, 0), grid.width))
         self._kept = (grid._replace(width=finished), trace.revision, columns)

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from pathlib import PureWindowsPath
 
 from PySide6.QtCore import QRectF, Qt
@@ -10,14 +9,13 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
 
 from viewer.controls import Controls
-from viewer.messages import Quality
 from viewer.session import Stream
 from viewer.theme import Theme, font, mix
 from viewer.units import duration, size, timestamp
 from viewer.verdict import RECENT, SIGNS, channel_faults, state_level
 from viewer.widgets import CENTRE, RIGHT, STRETCH, WRAPPED, column, frame, label, row, tint, write
 
-_NAMED = 12
+_NAMED = 16
 """Up to this many channels each get their name; more get a cell of a grid."""
 _LINE = 18
 _TIMING = {"file": "its file", "arrival": "arrival", "reference": "reference", "sync": "sync line"}
@@ -55,7 +53,7 @@ class StreamCard(QFrame):
             self._rows[title].setVisible(bool(text))
             self.values[title].setText(f"{SIGNS['warning']} {text}" if troubled else text)
             tint(self.values[title], theme.warning if troubled else theme.text)
-        self._tiles.set(status.channels, theme, state == "running")
+        self._tiles.set(stream.faults, theme, state == "running")
         remarks = [status.reason, *(channel_faults(stream) if len(status.channels) > _NAMED else ())]
         self.remarks.setText("\n".join(filter(None, remarks)))
         self.remarks.setVisible(any(remarks))
@@ -87,13 +85,13 @@ class Tiles(QWidget):
         super().__init__()
         self._shown: tuple[list[tuple[str, list[str]]], Theme, bool, int] | None = None
 
-    def set(self, channels: Sequence[Quality], theme: Theme, running: bool) -> None:
+    def set(self, faults: dict[str, list[str]], theme: Theme, running: bool) -> None:
         """A stream that is not `running` gets no ticks, since nothing is known of its channels."""
-        shown = ([(channel.name, channel.faults) for channel in channels], theme, running, self.width())
+        shown = (list(faults.items()), theme, running, self.width())
         if shown != self._shown:
             self._shown = shown
-            across, height = self._shape(len(channels))
-            self.setFixedHeight(math.ceil(len(channels) / across) * height + 4)
+            across, height = self._shape(len(faults))
+            self.setFixedHeight(math.ceil(len(faults) / across) * height + 4)
             self.update()
 
     def paintEvent(self, _: QPaintEvent) -> None:

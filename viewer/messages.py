@@ -38,11 +38,6 @@ class Quality(Struct):
     hum: bool = False
     invalid: int = 0
 
-    @property
-    def faults(self) -> list[str]:
-        """What is wrong with the channel now, the gravest first."""
-        return [fault for fault in ("flat", "clipping", "hum") if getattr(self, fault)]
-
 
 class Status(Struct):
     state: str = "waiting"

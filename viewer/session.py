@@ -27,6 +27,9 @@ from viewer.trend import Trend
 
 SILENCE = 2.0
 """Seconds without a word from the daemon, which speaks four times a second, until it counts as gone."""
+_FAULTS = ("flat", "clipping", "hum")
+_FAULT_HOLD = 3.0
+"""Seconds that a channel's fault stays on show, so that a glance catches it."""
 _BURSTS = 600
 _NOTES = 2000
 
@@ -50,6 +53,9 @@ class Stream:
         self.traces: dict[str, Trace] = {}
         self.bursts: dict[str, deque[list[float]]] = {}
         """Per channel, the onset and offset of each burst. An open burst ends at infinity."""
+        self.faults: dict[str, list[str]] = {}
+        """For every channel, what has lately been wrong with it, the gravest first."""
+        self._faults_until: dict[tuple[str, str], float] = {}
         self.calibrated = False
         self.lost_at = self.invalid_at = -math.inf
         """When samples were last lost or invalid, by `time.monotonic`."""
@@ -89,11 +95,15 @@ class Stream:
 
     def take_status(self, status: Status) -> None:
         """Take `status`, and note whether its counts of trouble have risen."""
-        old, self.status = self.status, status
+        old, self.status, now = self.status, status, time.monotonic()
+        held = {key: until for key, until in self._faults_until.items() if until > now}
+        held |= {(c.name, f): now + _FAULT_HOLD for c in status.channels for f in _FAULTS if getattr(c, f)}
+        self.faults = {c.name: [f for f in _FAULTS if (c.name, f) in held] for c in status.channels}
+        self._faults_until = held
         if old.samples and status.lost > old.lost:
-            self.lost_at = time.monotonic()
+            self.lost_at = now
         if old.samples and sum(c.invalid for c in status.channels) > sum(c.invalid for c in old.channels):
-            self.invalid_at = time.monotonic()
+            self.invalid_at = now
 
     def take_burst(self, burst: Burst) -> None:
         """Open or close a burst. Its other half may have come before the viewer did, or been missed."""

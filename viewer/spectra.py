@@ -11,6 +11,7 @@ from viewer.trace import Times, Trace
 _SEGMENT = 0.25
 """Seconds: about 4 Hz, which parts 50 Hz from 60 Hz."""
 _FRAMES = 240
+_LONGEST = 2**15
 
 
 class Spectra(NamedTuple):
@@ -27,10 +28,11 @@ class Spectra(NamedTuple):
 
 
 def spectra(trace: Trace, row: int, end: float, seconds: float) -> Spectra:
-    """Hann-windowed frames at even steps over `seconds` before `end`. They overlap by half or more."""
+    """Hann-windowed frames at even steps over `seconds` before `end`."""
     step = seconds / _FRAMES
+    # Long enough to overlap by half, so that no sample goes unseen.
     size = max(16, 2 ** round(math.log2(trace.rate * min(_SEGMENT, seconds / 2))))
-    size = max(size, 2 ** math.ceil(math.log2(2 * step * trace.rate)))
+    size = min(max(size, 2 ** math.ceil(math.log2(2 * step * trace.rate))), _LONGEST)
     # Frames are fixed in time, so that the picture scrolls and does not flicker.
     centres = (math.floor(end / step) + np.arange(-_FRAMES, 0) + 0.5) * step
     reach = size / trace.rate

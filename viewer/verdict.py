@@ -25,11 +25,11 @@ def state_level(state: str) -> Level:
 
 
 def channel_faults(stream: Stream) -> list[str]:
-    """Each kind of fault with its channels, such as `hum: emg1, emg2`."""
+    """Each kind of fault with its channels, such as `hum on emg1, emg2`."""
     found: dict[str, list[str]] = {}
-    for channel in stream.status.channels:
-        for fault in channel.faults:
-            found.setdefault(fault, []).append(channel.name)
+    for channel, faults in stream.faults.items():
+        for fault in faults:
+            found.setdefault(fault, []).append(channel)
     return [
         f"{fault} on {', '.join(names[:3])}" + (f" and {len(names) - 3} more" if len(names) > 3 else "")
         for fault, names in found.items()

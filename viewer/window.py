@@ -86,8 +86,9 @@ class Window(QFrame):
             self._due["health"] = now + _HEALTH_EVERY
             self._show_health(now)
         if now >= self._due["page"] and not self.isMinimized():
-            self._due["page"] = now + page.interval
             page.refresh()
+            # Spectra of a long window at a sound card's rate are slow, and must leave time for the rest.
+            self._due["page"] = now + (page.interval and max(page.interval, 3 * (time.monotonic() - now)))
 
     def hurry(self) -> None:
         """Redraw everything in the next frame."""
@@ -110,7 +111,8 @@ class Window(QFrame):
             self._remember()
             self.controls.layout.view = "feedback"
         self._show_parts()
-        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+        full, state = Qt.WindowState.WindowFullScreen, self.windowState()
+        self.setWindowState(state | full if self._staged else state & ~full)
 
     def toggle_help(self) -> None:
         """Show or hide the list of keys."""

@@ -48,6 +48,11 @@ def test_a_scale_holds_its_signal(extremes, anchor):
     assert bottom < top and bottom - slack <= low and high <= top + slack
 
 
+def test_what_a_filter_leaves_of_a_flat_line_is_not_blown_up():
+    assert fit(-2e-13, 2e-13, "middle") == (-1, 1)
+    assert fit(-2e-6, 1e-6, "middle") == pytest.approx((-2e-6, 2e-6))
+
+
 def test_numbers_read_as_people_write_them():
     assert [quantity(*pair) for pair in ((5e-4, "V"), (-1500, "uV"), (32768, ""), (0, "mV"))] == [
         "500 µV",

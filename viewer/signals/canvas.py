@@ -65,8 +65,8 @@ class Canvas(pg.GraphicsWidget):
         self._paint_traces(painter, picture)
         self._paint_grid(painter, picture)
         self._paint_gutter(painter, picture)
-        self._paint_captions(painter, picture)
         self._paint_markers(painter, picture)
+        self._paint_captions(painter, picture)
 
     def _paint_traces(self, painter: QPainter, picture: Picture) -> None:
         _, height, width = picture.pixels.shape
@@ -96,12 +96,11 @@ class Canvas(pg.GraphicsWidget):
     def _paint_gutter(self, painter: QPainter, picture: Picture) -> None:
         """Text is slow to draw and seldom changes, so it is kept as a pixmap."""
         controls, height = self._controls, self.lane_height
-        faults = {
-            (stream.name, channel.name): channel.faults
-            for stream in controls.session.streams.values()
-            for channel in stream.status.channels
-        }
-        marks = [faults.get(lane.key, []) for lane in picture.lanes]
+        streams = controls.session.streams
+        marks = [
+            streams[key.stream].faults.get(key.channel, []) if key.stream in streams else []
+            for key in (lane.key for lane in picture.lanes)
+        ]
         chosen, theme = controls.chosen, controls.theme
         content = (picture.lanes, picture.ranges, marks, chosen, theme, height, self._ratio)
         if self._gutter is None or self._gutter[0] != content:

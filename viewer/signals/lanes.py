@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from viewer.controls import Controls
-from viewer.messages import Channel
 from viewer.session import Key, Stream
 from viewer.trace import Trace
 
@@ -53,13 +52,13 @@ def lanes_of(controls: Controls, height: int) -> list[Lane]:
             continue
         processed = {"filtered", "envelope"} <= stream.traces.keys()
         rows = {c.name: row for row, c in enumerate(stream.traces["filtered"].channels)} if processed else {}
-        for row, channel in enumerate(raw.channels):
+        for row, channel in sorted(enumerate(raw.channels), key=lambda item: item[1].role != "emg"):
             key = Key(stream.name, channel.name)
             if channel.name in rows:
                 if view != "movement" or key == _partner(controls, stream, chosen):
                     lanes.append(_muscle(view, stream, key, row, rows[channel.name]))
             elif view == "raw" or (channel.role == "emg" and view != "movement"):
-                lanes.append(Lane(key, "free", Layer(raw, row, "band", _colour(channel), "raw")))
+                lanes.append(Lane(key, "free", Layer(raw, row, "band", "raw", "raw")))
         if view in ("signals", "movement"):
             lanes += _mechanics(controls, stream, _partner(controls, stream, chosen))
     lanes = [lane for lane in lanes if controls.shows(lane.key)]
@@ -108,7 +107,3 @@ def _partner(controls: Controls, stream: Stream, chosen: Key | None) -> Key | No
     return next(
         (key for key in controls.muscles() if streams[key.stream].info.source == stream.info.source), chosen
     )
-
-
-def _colour(channel: Channel) -> str:
-    return {"emg": "emg", "force": "force", "accel": "movement"}.get(channel.role or "", "muted")

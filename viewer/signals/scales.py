@@ -8,11 +8,15 @@ from viewer.units import round_up
 
 Range = tuple[float, float]
 
+_ROUNDING = 1e-8
+"""Below any EMG, even in volts. A filter leaves this much of a flat line, which must still look flat."""
+
 
 def fit(low: float, high: float, anchor: Anchor) -> Range:
     """A range with round ends that holds `low` to `high`."""
     if anchor != "free":
-        top = round_up(max(high, -low if anchor == "middle" else 0.0) or 1.0)
+        peak = max(high, -low if anchor == "middle" else 0.0)
+        top = round_up(peak) if peak > _ROUNDING else 1.0
         return (-top if anchor == "middle" else 0.0, top)
     spread = max(high - low, 1e-5 * abs(high)) if high > low else 0.1 * abs(high) or 1.0
     step = round_up(spread / 8, (1.0, 2.0, 5.0, 10.0))

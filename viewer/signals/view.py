@@ -120,11 +120,7 @@ class SignalsView(QFrame):
         self.surface.setBackground(theme.panel)
         self._title.setText(_TITLES[view])
         layers = [layer for lane in self._lanes for layer in (lane.back, lane.front) if layer]
-        # Raw channels of every role share one entry, the first.
-        colours = {layer.name: layer.colour for layer in reversed(layers)}
-        entries = [
-            (name, getattr(theme, colours[name])) for name in dict.fromkeys(one.name for one in layers)
-        ]
+        entries = list({layer.name: getattr(theme, layer.colour) for layer in layers}.items())
         shades = [
             ("burst", mix(theme.plot, theme.emg, 0.3).name()),
             ("gap", mix(theme.plot, theme.alarm, 0.5).name()),
