@@ -19,6 +19,8 @@ class Health(Stage):
         self._overrides = []
         for channel in stream.channels:
             harmless = _FAULTS["emg"] - _FAULTS.get(channel.role or "", set())
+            if channel.role != "emg" and channel.limits is None:
+                harmless.add("clipping")  # a slow signal dwells on its extremes without any rail
             override: dict[str, Any] = {"name": channel.name, **dict.fromkeys(harmless, False)}
             self._overrides.append(override | ({"clipped": 0} if "clipping" in harmless else {}))
 
