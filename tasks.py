@@ -13,6 +13,8 @@ ROOT = Path(__file__).resolve().parent
 PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 # The extra that each task needs, and its command.
 TASKS = {"demo": ("viewer", ["streamer", "demo"]), "test": ("test", ["pytest", "--numprocesses", "auto"])}
+# The vendor's package checks our emulator. Its Bluetooth dependency needs a compiler, and a port does without.
+BITALINO = ["--no-deps", "bitalino==1.2.6"]
 
 
 def install(extra: str) -> None:
@@ -23,8 +25,9 @@ def install(extra: str) -> None:
     if not PYTHON.exists():
         venv.create(ROOT / ".venv", with_pip=True)
     print("Installing into .venv; this takes a minute or two, once.", file=sys.stderr, flush=True)
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]"], cwd=ROOT):
-        sys.exit("The installation failed; pip's message is above.")
+    for arguments in [["--editable", f".[{extra}]"], *([BITALINO] if extra == "test" else [])]:
+        if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", *arguments], cwd=ROOT):
+            sys.exit("The installation failed; pip's message is above.")
     stamp.write_bytes(wanted)
 
 
