@@ -7,9 +7,9 @@ its own. Ours is `myostream run` with its defaults, so bursts and signal quality
 
 **Serial**: 8 channels at 1 kHz, as binary frames with a counter and a CRC, and as lines of text. The clock
 starts before ten frames are written to a pseudo-terminal. It stops when a plain SUB socket's message with the
-last of them, `filtered`, has been unpacked into an array. The relay has the same kind of terminal and the same
-app: one process reads and publishes, and another passes that on, both over TCP and neither decoding. A second
-relay makes its first hop between threads, as myostream does; it is the floor, and has no target.
+last of them, `filtered`, has been unpacked into an array. The relay has the same kind of terminal and the
+same app: one process reads and publishes, and another passes that on, both over TCP and neither decoding. A
+second relay makes its first hop between threads, as myostream does; it is the floor, and has no target.
 
 **Envelope**: 2 kHz in, 200 Hz out. The clock starts when the source, awake and with its array ready, is about
 to hand it over. It stops when the app holds the chunk's last envelope sample as an array. The source and the

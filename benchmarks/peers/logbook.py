@@ -31,7 +31,9 @@ class Logbook:
         self.sent, self.arrived = self._cells[len(_FIELDS) :].reshape(2, -1)
         self.rate, self.channels = self["rate"], self.signal.shape[1]
         self.size = round(self.rate * PERIOD)
-        self._deadline = time.monotonic() + PATIENCE + len(self.sent) * PERIOD
+        self.lifetime = PATIENCE + len(self.sent) * PERIOD
+        """Seconds after which its processes end unasked."""
+        self._deadline = time.monotonic() + self.lifetime
 
     @classmethod
     def create(cls, folder: Path, signal: Samples, rate: float, seconds: float) -> "Logbook":

@@ -15,7 +15,7 @@ Route = Callable[[Logbook], Iterator[Child]]
 
 def ours(book: Logbook) -> Iterator[Child]:
     bus, env = free_bus(), with_adapter(book.folder, "stamped", "benchmarks.peers.stamped:StampedDevice")
-    yield myostream("run", f"stamped:{book.folder}", "--bus", bus, env=env)
+    yield myostream("run", f"stamped:{book.folder}", "--bus", bus, "--seconds", book.lifetime, env=env)
     yield module("benchmarks.peers.plain_app", book.folder, bus, "stamped", "envelope")
 
 

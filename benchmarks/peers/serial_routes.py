@@ -18,7 +18,6 @@ from tests.running import free_bus
 RATE, CHANNELS = 1000.0, 8
 BOARDS = {"binary": boards.Binary, "text": boards.Text}
 _BINARY_FRAME = """
-[source.serial.frame]
 start = "AA 55"
 fields = [{ type = "u16", role = "counter" }, { name = "emg", type = "i16", count = 8 }]
 check = "crc16-ccitt"
@@ -26,10 +25,11 @@ check_from = 2
 """
 
 
-def session_table(port: object, protocol: str) -> str:
-    """The source `serial` of a session file, for one of `BOARDS`."""
-    table = f"[source.serial]\nfrom = 'serial:{port}'\nprotocol = '{protocol}'\nrate = {RATE}\n"
-    return table + (_BINARY_FRAME if protocol == "binary" else "")
+def session_table(name: str, port: object, protocol: str, rate: float = RATE, **more: object) -> str:
+    """An emulated board's part of a session file."""
+    keys = {"from": f"serial:{port}", "protocol": protocol, "rate": rate, **more}
+    table = f"[source.{name}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+    return table + (f"[source.{name}.frame]{_BINARY_FRAME}" if protocol == "binary" else "")
 
 
 def play(protocol: str, routes: Sequence[str], books: Sequence[Logbook]) -> None:
@@ -70,8 +70,8 @@ def _unseen(probe: Subscriber, book: Logbook) -> float:
 
 def _ours(protocol: str, bus: str, book: Logbook) -> Iterator[Child]:
     session = book.folder / "session.toml"
-    session.write_text(session_table(book.folder / "port", protocol), encoding="utf-8")
-    yield (daemon := myostream("run", session, "--bus", bus))
+    session.write_text(session_table("serial", book.folder / "port", protocol), encoding="utf-8")
+    yield (daemon := myostream("run", session, "--bus", bus, "--seconds", book.lifetime))
     yield _app(book, bus)
     daemon.until(lambda: status(bus))
     # No `info` exists before the first frame. The app has had the daemon's whole start to connect.

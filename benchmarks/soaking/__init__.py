@@ -1,0 +1,1 @@
+"""The parts of `benchmarks.soak`: senders that know their truth, their faults, and the audit."""
