@@ -12,8 +12,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 # The extra that each task needs, and its command.
-TASKS = {"demo": ("viewer", ["streamer", "demo"]), "test": ("test", ["pytest", "--numprocesses", "auto"])}
-# The vendor's package checks our emulator. Its Bluetooth dependency needs a compiler, and a port does without.
+TASKS = {
+    "demo": ("viewer", ["streamer", "demo"]),
+    "test": ("test", ["pytest", "--numprocesses", "auto", "--dist", "loadfile"]),
+}
+# The vendor's package checks our emulator. Its Bluetooth dependency is hard to build, and not needed.
 BITALINO = ["--no-deps", "bitalino==1.2.6"]
 
 

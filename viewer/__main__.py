@@ -34,6 +34,8 @@ def _arguments() -> argparse.Namespace:
     if (path := arguments.screenshot) is not None:
         if path.suffix.lower() != ".png":
             raise UserError(f"--screenshot writes PNG, so give a name that ends in .png, not {path.name!r}.")
+        if path.exists() and path.stat().st_size:
+            raise UserError(f"{path} exists, and is never overwritten. Give --screenshot another name.")
         if not os.access(path.parent, os.W_OK):
             raise UserError(f"The folder {path.parent} is missing or read-only. Give --screenshot another.")
     return arguments

@@ -3,10 +3,11 @@
 import math
 import sys
 import threading
+import time
 from contextlib import ExitStack, closing
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -23,6 +24,11 @@ from streamer.daemon.window import Window
 from streamer.errors import UserError
 from streamer.record.desk import RecordingDesk
 from streamer.session import Session, as_list
+
+if TYPE_CHECKING:
+    from streamer.node.node import Node
+
+_VIEWER_SECONDS = 10.0
 
 
 def serve(session: Session, stopping: threading.Event, until_window_closes: bool = False) -> int:
@@ -62,7 +68,9 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
             publisher.attach(stack.enter_context(closing(outlet)))
         node.open_replays(rig.replays)
         warm_up()
-        loop = Loop(ports, inbox, rig, node, Control(node, desk), session)
+        control = Control(node, desk)
+        control.status()
+        loop = Loop(ports, inbox, rig, node, control, session)
         console.tell(f"myostream is on {address}. Ctrl-C stops it.")
 
         def done() -> bool:
@@ -70,6 +78,8 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
             # Whoever read --print has gone, as `head` does. A recording must outlast that.
             return stopping.is_set() or closed or (printer.broken and desk.status() is None)
 
+        if window is not None and not rig.devices:  # a device does not wait for a viewer
+            _await_viewer(window, node, stopping)
         node.clocks.session.start()
         about["epoch"] = node.clocks.session.epoch
         loop.run(done)
@@ -81,6 +91,16 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         if failures and len(failures) == len(node.sources):
             raise UserError(failures[0])
         return 0 if recorded and not failures else 1
+
+
+def _await_viewer(window: Window, node: "Node", stopping: threading.Event) -> None:
+    """Hold a replay until its viewer listens, so that the first seconds are on screen too."""
+    deadline = time.monotonic() + _VIEWER_SECONDS
+    while window.exit_code is None and not stopping.is_set() and time.monotonic() < deadline:
+        if all(track.output.topic("raw").subscribed for track in node.tracks.values()):
+            return
+        if node.publisher.socket.poll(50):
+            node.publisher.take_subscriptions()
 
 
 def _about(session: Session) -> dict[str, Any]:

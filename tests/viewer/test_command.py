@@ -41,6 +41,12 @@ def ending(process):
 
 
 @linux
+def test_a_screenshot_never_overwrites(environment, tmp_path):
+    (tmp_path / "a.png").write_bytes(b"earlier")
+    assert "never overwritten" in refusal("view", "--screenshot", tmp_path / "a.png", env=environment)
+    assert (tmp_path / "a.png").read_bytes() == b"earlier"
+
+
 def test_the_layout_is_remembered_and_a_screenshot_leaves_it_alone(environment, tmp_path):
     bus, path = free_bus(), tmp_path / "myostream" / "viewer.json"
     with shown([*COMMAND, "view"], bus, environment) as (process, window):
