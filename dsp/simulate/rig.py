@@ -69,10 +69,12 @@ class Rig:
         return out
 
     def accel(self, index: int, count: int) -> Samples:
-        """X, Y and Z in g: gravity turns from Z towards X as the limb lifts."""
-        angle = 0.8 * self._effort(self._times(index, count))
+        """X, Y and Z in g: gravity turns from Z towards X as the limb lifts; its starts and stops add."""
+        times = self._times(index, count)
+        effort = self._effort(times)
+        angle, push = 0.8 * effort, 0.6 * (effort - self._effort(times - 0.1))
         gravity = np.column_stack([np.sin(angle), np.zeros(count), np.cos(angle)])
-        return gravity + 0.005 * self._shake.read(index, count)
+        return gravity * (1 + push[:, None]) + 0.005 * self._shake.read(index, count)
 
     def force(self, index: int, count: int) -> Samples:
         """In N, proportional to the EMG's amplitude."""
