@@ -51,7 +51,7 @@ def _root(
     """A real-time EMG daemon. Start with: myostream demo"""
 
 
-def _build(arguments: list[str]) -> typer.Typer:
+def build_app(arguments: list[str]) -> typer.Typer:
     """Only the command that is asked for, if one is: building the others would slow every start."""
     app = typer.Typer(
         callback=_root,
@@ -72,7 +72,7 @@ def main() -> None:
     # Our arrays are small, and a pool of BLAS threads would only spin beside the node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        _build(sys.argv[1:])(prog_name="myostream")
+        build_app(sys.argv[1:])(prog_name="myostream")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MyostreamError as error:
