@@ -35,7 +35,7 @@ from benchmarks.peers.logbook import PERIOD, Logbook
 from benchmarks.peers.processes import PATIENCE, myostream, scratch
 from benchmarks.table import Row, print_rows, side_by_side
 from dsp.chain import EmgChain
-from streamer import Subscriber
+from streamer import Message, Subscriber
 from streamer.streams import MAX_CHANNELS
 from tests.running import free_bus
 
@@ -103,7 +103,8 @@ def _file(channels: int = 256, seconds: int = 40, rounds: int = 3) -> Iterator[R
 
 def _replay(path: Path, samples: int) -> tuple[float, float]:
     """Times real time, and the seconds of start-up."""
-    bus, heard = free_bus(), []
+    bus = free_bus()
+    heard: list[tuple[float, Message]] = []
     with Subscriber(f"{path.stem}/status", bus=bus) as subscriber:
         start = time.perf_counter()
         with myostream("run", path, "--rate", RATE, "--speed", "max", "--bus", bus) as daemon:
