@@ -40,42 +40,44 @@ class Line:
         return self.time + (index - self.index) * self.period
 
 
+def event_time(stamp: float, arrival: float) -> float:
+    """An irregular event's time: its stamp if that is believable, else its arrival."""
+    return stamp if -_LEAP < arrival - stamp < _FOREIGN else arrival
+
+
 class StampGuard:
-    """Puts a device's own stamps on the receiver's clock, whatever that device's clock does."""
+    """Puts a device's own stamps on the receiver's clock, whatever that device's clock does.
+
+    A foreign clock's offset and drift show only in the least delayed arrivals, which is what `ArrivalFit`
+    follows. So its stamps are watched for steps, and the arrivals stand in for them.
+    """
 
     def __init__(self, rate: float) -> None:
-        self._period = 1 / rate if rate else 0.0
-        self._offset: float | None = None
-        self._last = (0, 0.0, 0.0)
+        self._period = 1 / rate
+        self._last: tuple[int, float, float] | None = None
+        self._is_foreign = False
+        self._steps = 0.0
+        """The sum of the steps that have been taken out."""
         self._suspect: float | None = None
         self._suspects = 0
 
     def __call__(self, index: int, stamp: float, arrival: float) -> tuple[float | None, float]:
         """The stamp to use, or None for one that leapt; and the step, once that has proved lasting."""
-        if self._offset is None:
-            self._offset = arrival - stamp if abs(arrival - stamp) > _FOREIGN else 0.0
-            self._last = (index, stamp + self._offset, arrival)
-        stamp += self._offset
+        if self._last is None:
+            self._last, self._is_foreign = (index, stamp, arrival), abs(arrival - stamp) > _FOREIGN
         last_index, last_stamp, last_arrival = self._last
         jump = stamp - last_stamp - (index - last_index) * self._period
         unexplained = stamp - last_stamp - (arrival - last_arrival)
-        if abs(jump) < _LEAP or abs(unexplained) < max(_LEAP, abs(jump) / 2):
-            self._last, self._suspect = (index, stamp, arrival), None
-            return stamp, 0.0
-        lasting = self._suspect is not None and abs(jump - self._suspect) < _LEAP
-        self._suspect, self._suspects = jump, self._suspects + 1 if lasting else 1
-        if self._suspects < 3:
-            return None, 0.0
-        self._offset -= jump
-        self._last, self._suspect = (index, stamp - jump, arrival), None
-        return stamp - jump, jump
-
-    def place(self, stamp: float, arrival: float) -> float:
-        """An irregular event's time: its stamp if that is believable, else its arrival."""
-        for candidate in (stamp + (self._offset or 0.0), stamp):
-            if -_LEAP < arrival - candidate < _FOREIGN:
-                return candidate
-        return arrival
+        step = 0.0
+        if abs(jump) >= _LEAP and abs(unexplained) >= max(_LEAP, abs(jump) / 2):
+            lasting = self._suspect is not None and abs(jump - self._suspect) < _LEAP
+            self._suspect, self._suspects = jump, self._suspects + 1 if lasting else 1
+            if self._suspects < 3:
+                return None, 0.0
+            step = jump
+        self._steps += step
+        self._last, self._suspect = (index, stamp, arrival), None
+        return arrival if self._is_foreign else stamp - self._steps, step
 
 
 class ArrivalFit:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -18,6 +19,8 @@ _BUFFER_SECONDS = 60
 _MOST_VALUES = 65536
 _CORRECTION_WAIT = 2.5
 """Seconds. If a firewall keeps the clock probes out for so long, samples are dated on arrival."""
+_SAME_MACHINE = 0.05
+"""Seconds. Two machines' clocks count from their boots, and so never agree this well."""
 
 
 class LslOptions(msgspec.Struct):
@@ -38,6 +41,8 @@ class LslDevice:
         self._count = 0
         self._offset: float | None = None
         """From the sender's clock to `time.perf_counter()`."""
+        self._unix_offset: float | None = None
+        """The same for stamps in Unix time, if the sender is on this machine and so reads our calendar."""
         self._next_correction = 0.0
         self._early: list[Chunk | Marker] = []
         """What came before the first clock correction."""
@@ -124,14 +129,15 @@ class LslDevice:
             correction = self._inlet.time_correction(0.0)
         except self._pylsl.util.TimeoutError:
             return
-        # The two local clocks need not share an origin. The quickest reading is the least disturbed.
-        readings = [(time.perf_counter(), self._pylsl.local_clock(), time.perf_counter()) for _ in range(3)]
-        before, local, after = min(readings, key=lambda reading: reading[2] - reading[0])
-        self._offset = correction + (before + after) / 2 - local
+        self._offset = correction + _offset_of(self._pylsl.local_clock)
+        self._unix_offset = _offset_of(time.time) if abs(correction) < _SAME_MACHINE else None
         self._next_correction = time.monotonic() + 1.0
 
     def _dated(self, event: Chunk | Marker) -> Event:
-        stamp = None if self._offset is None or event.stamp is None else event.stamp + self._offset
+        stamp = None
+        if self._offset is not None and event.stamp is not None:
+            unix = self._unix_offset if abs(event.stamp - time.time()) < _BUFFER_SECONDS else None
+            stamp = event.stamp + (self._offset if unix is None else unix)
         if isinstance(event, Marker):
             return Marker(event.text, stamp)
         event.stamp = stamp
@@ -140,3 +146,10 @@ class LslDevice:
     def _tell(self, text: str) -> list[Event]:
         told, self._told = self._told, text
         return [] if text == told else [Notice(text)]
+
+
+def _offset_of(clock: Callable[[], float]) -> float:
+    """From a local clock to `time.perf_counter()`. The quickest reading is the least disturbed."""
+    readings = [(time.perf_counter(), clock(), time.perf_counter()) for _ in range(3)]
+    before, reading, after = min(readings, key=lambda each: each[2] - each[0])
+    return (before + after) / 2 - reading

@@ -100,12 +100,13 @@ class Reader(threading.Thread):
     def _take(self, events: list[Event]) -> None:
         arrival = time.perf_counter()
         described = False
+        ends = {each.stream: each.index + len(each.samples) for each in events if isinstance(each, Chunk)}
         for event in events:
             if isinstance(event, Chunk):
                 count = self._counts[event.stream]
-                if count.offset is None or event.index + count.offset < count.index:
-                    _rejoin(count, event, events, arrival)
-                self._send(count, event, arrival)
+                # What was held back comes in several chunks, of which only the last is as new as `arrival`.
+                newer = max(ends[event.stream] - event.index - len(event.samples), 0)
+                self._send(count, event, arrival - _seconds(newer, count.stream.rate))
             elif isinstance(event, Stream):
                 if not described:
                     self._describe(other for other in events if isinstance(other, Stream))
@@ -148,8 +149,12 @@ class Reader(threading.Thread):
     def _send(self, count: _Count, chunk: Chunk, arrival: float) -> None:
         samples = chunk.samples
         rate, size = count.stream.rate, len(samples)
-        if not size or count.offset is None:
+        if not size:
             return
+        if count.offset is None or chunk.index + count.offset < count.index:
+            # After an opening or a restart, only the host's clock can tell how many samples are missing.
+            away = 0 if count.arrival is None else round((arrival - count.arrival) * rate) - size
+            count.offset = count.index + max(away, 0) - chunk.index
         index = chunk.index + count.offset
         count.index, count.arrival = index + size, arrival
         stamp = _sane(chunk.stamp)
@@ -158,10 +163,9 @@ class Reader(threading.Thread):
             self._link.send_chunk(chunk.stream, int(index), samples, stamp, arrival)
         else:
             for start in range(0, size, most):
-                early = max(size - start - most, 0) / rate if rate else 0.0
-                part_stamp = (arrival if stamp is None else stamp) - early
-                part = samples[start : start + most]
-                self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival)
+                early = _seconds(max(size - start - most, 0), rate)
+                part, part_stamp = samples[start : start + most], None if stamp is None else stamp - early
+                self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival - early)
         self._pause, self._said, self._notice, self._trouble = _FIRST_PAUSE, None, "", "stalled"
         if rate:
             self._give_up, self._expected = arrival + _SILENCE + 3 / rate, math.inf
@@ -173,16 +177,8 @@ class Reader(threading.Thread):
             self._link.send(word)
 
 
-def _rejoin(count: _Count, chunk: Chunk, events: list[Event], arrival: float) -> None:
-    """After an opening or a restart, only the host's clock can tell how many samples are missing."""
-    if count.arrival is None:
-        count.offset = count.index
-        return
-    # What was held back comes in several chunks, of which only the last is as new as `arrival`.
-    own = [each for each in events if isinstance(each, Chunk) and each.stream == chunk.stream]
-    span = max(own[-1].index + len(own[-1].samples) - chunk.index, len(chunk.samples))
-    away = round((arrival - count.arrival) * count.stream.rate) - span
-    count.offset = count.index + max(away, 0) - chunk.index
+def _seconds(samples: int, rate: float) -> float:
+    return float(samples / rate) if rate else 0.0
 
 
 def _sane(stamp: float | None) -> float | None:

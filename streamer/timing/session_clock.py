@@ -3,7 +3,7 @@
 import math
 import time
 
-from dsp.arrival import StampGuard
+from dsp.arrival import event_time
 
 
 class SessionClock:
@@ -19,7 +19,6 @@ class SessionClock:
         """The outer time that replay has reached."""
         self._speed = speed
         self._map = (0.0, 0.0, 1.0)  # outer time, session time, slope; replaced whole, for other threads
-        self._guard = StampGuard(0.0)
         self.start()
 
     def start(self) -> None:
@@ -42,7 +41,7 @@ class SessionClock:
         elif math.isinf(self._speed):
             outer = self.replayed
         else:
-            host = arrival if stamp is None else self._guard.place(stamp, arrival)
+            host = arrival if stamp is None else event_time(stamp, arrival)
             outer = (host - self.origin) * self._speed
         return self.from_outer(outer)[0]
 

@@ -33,7 +33,7 @@ class StreamClock:
         self._session, self._paced = session, paced
         self._locked: Line | None = None
         self._fit = ArrivalFit(self.stream.rate or 1.0)
-        self._guard = StampGuard(self.stream.rate)
+        self._guard = StampGuard(self.stream.rate or 1.0)
 
     @property
     def is_locked(self) -> bool:

@@ -40,6 +40,7 @@ def main(prefix):
     counts = outlet("it's counts", f"{prefix}-type", 2, RATE, "int16")
     rare = outlet("rare", "Force", 1, 0, "float32")
     cues = outlet("cues", "Markers", 1, 0, "string")
+    unix = outlet("unix", "Force", 1, 0, "double64")
     began, sent, clock = time.perf_counter(), 0, pylsl.local_clock() - time.perf_counter()
     for turn in range(6000):
         time.sleep(0.02)
@@ -50,6 +51,7 @@ def main(prefix):
             emg.push_chunk(np.column_stack([kept, taken, kept, kept]), (taken + clock).tolist())
         counts.push_chunk(np.column_stack([numbers % 30000, -(numbers % 30000)]).astype(np.int16))
         if turn % 5 == 0:
+            unix.push_sample([time.perf_counter() - 0.3], time.time() - 0.3)
             rare.push_chunk([[turn], [turn + 0.5]])
             now = time.perf_counter()
             cues.push_sample([f"go, é {now}"], now + clock)

@@ -68,6 +68,12 @@ def test_an_irregular_stream_comes_sample_by_sample(prefix):
     assert set(np.diff(listener.samples[:, 0])) == {0.5, 4.5}
 
 
+def test_unix_stamps_from_this_machine_are_converted(prefix):
+    with Listener(f"lsl:{prefix}-unix") as listener:
+        listener.take(6)
+    assert np.median([abs(chunk.stamp - chunk.samples[0, 0]) for chunk in listener.chunks]) < 0.002
+
+
 def test_strings_become_markers(prefix):
     with Listener(f"lsl:{prefix}-cues") as listener:
         listener.until(lambda: len(listener.markers) > 2)

@@ -88,6 +88,12 @@ def test_after_a_loss_the_newest_sample_has_the_index_that_the_clock_gives(readi
     assert second.index + 50 - 10 == pytest.approx(1000 * (second.arrival - before.arrival), abs=1)
 
 
+def test_chunks_that_were_held_back_are_dated_back(reading):
+    with reading(Scripted([STREAM, chunk(0), chunk(10), chunk(600)])) as take:
+        arrivals = np.array([take(feed.Sampled).arrival for _ in range(3)])
+    assert arrivals - arrivals[-1] == pytest.approx([-0.6, -0.59, 0])
+
+
 def test_an_impossible_stamp_loses_no_samples(reading):
     with reading(Scripted([STREAM, chunk(0, stamp=math.nan), chunk(10, stamp=1e300)])) as take:
         assert [take(feed.Sampled).stamp for _ in range(2)] == [None, None]

@@ -142,7 +142,6 @@ def test_unix_stamps_boot_stamps_and_a_silent_stream_make_one_recording(tmp_path
     with Daemon(*(f"lsl:{name}" for name in names), "--record", tmp_path / "a.xdf") as daemon:
         daemon.until(lambda status: True)
         wait_for(lambda: all(outlet.have_consumers() for outlet in outlets))
-        time.sleep(2.0)  # an inlet holds samples back until its first clock probe is answered
         start, ahead = pylsl.local_clock(), time.time() - pylsl.local_clock()
         for index in range(0, 2000, 20):
             stamp = start + (index + 19) / 1000

@@ -42,6 +42,17 @@ def test_a_leap_or_a_foreign_epoch_leaves_one_time_line(clock):
     assert np.abs(times - true).max() < 0.005 and rig.node.report()["a"]["lost"] == 0
 
 
+@pytest.mark.parametrize("ppm", [-300, 300])
+def test_a_foreign_clock_keeps_neither_its_first_delay_nor_its_drift(ppm):
+    rig = HandFedNode(kinds={"raw", "event"})
+    rig.open("a", 1000.0, "other")
+    for index in range(0, 60_000, 50):
+        own = (index + 49) / 1000
+        rig.feed("a", index, np.zeros((50, 1)), max(own * (1 + ppm / 1e6), 0.67), 1.8e9 + own)
+    errors = rig.column("a/raw", "time") - rig.column("a/raw", "index") / 1000 * (1 + ppm / 1e6)
+    assert np.abs(errors[200:]).max() < 0.002 and not rig.messages["a/event"]
+
+
 def test_a_marker_stays_within_2_ms_of_its_sample_after_an_hour_at_100_ppm():
     rig, times, true = run(3600, 500, rate=1000.1)
     marker = rig.node.clocks.session.time_of(None, rig.origin + true[-1])
