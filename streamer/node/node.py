@@ -1,6 +1,5 @@
 """The node: takes what the sources send, keeps a track per stream, and says how each is doing."""
 
-import math
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -22,9 +21,6 @@ from streamer.timing.clocks import Clocks
 
 History = Sequence[tuple[int, Mapping[str, Any]]]
 """The settings that a recorded stream was run with, each with the index from which it held."""
-
-_OVERLOAD = 1.0
-"""Seconds behind, from which the node says that it is overloaded."""
 
 
 class Node:
@@ -157,8 +153,7 @@ class Node:
     def alarms(self) -> list[str]:
         """What is wrong with the processing."""
         alarms = [f"not processed: {track.fault}" for track in self.tracks.values() if track.fault]
-        speed = self._session.speed
-        if math.isfinite(speed) and any(t.behind > _OVERLOAD * max(speed, 1) for t in self.tracks.values()):
+        if any(track.is_overloaded(max(self._session.speed, 1)) for track in self.tracks.values()):
             alarms.append("the node is overloaded and its results are late; raw samples are not affected")
         return alarms
 

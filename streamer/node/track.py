@@ -49,6 +49,10 @@ class Track:
         """Seconds of signal that wait to be processed."""
         return self._backlog_samples / self.stream.rate if self.stream.rate else 0.0
 
+    def is_overloaded(self, speed: float) -> bool:
+        """Whether its results are a second late, or it is halfway to skipping samples."""
+        return self.behind > speed or self._backlog_samples > self._backlog_limit / 2
+
     def take_over(self, old: "Track") -> None:
         """Go on counting where the same stream, differently described, left off."""
         self.index, self.samples, self.lost, self.skipped = old.index, old.samples, old.lost, old.skipped
