@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from dsp.chain import EmgChain
-from dsp.settings import EnvelopeSettings
+from dsp.settings import EnvelopeSettings, FilterSettings
 from dsp.sync.edges import Flags, Times
 from dsp.types import Samples
 
@@ -48,7 +48,9 @@ class Envelopes:
     """Keeps the envelopes of a stream's EMG: all, or those of the last `seconds`."""
 
     def __init__(self, rate: float, channels: int, seconds: float = math.inf) -> None:
-        self._chain = EmgChain(rate, channels, envelope=EnvelopeSettings("rms", window=WINDOW, rate=2 * RATE))
+        # A gentle filter delays all frequencies nearly alike, whatever the device's rate.
+        envelope = EnvelopeSettings("rms", window=WINDOW, rate=2 * RATE)
+        self._chain = EmgChain(rate, channels, FilterSettings(order=2), envelope)
         self._most = seconds * self._chain.envelope_rate
         self._parts: list[NDArray[np.float32]] = [np.empty((0, channels), np.float32)]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dsp.align.activity import Activity, Envelopes
-from dsp.align.envelopes import LEAST_SWING, SURE_CONFIDENCE, EnvelopeFit, fit_envelopes, overlaid
+from dsp.align.activity import RATE, Activity, Envelopes
+from dsp.align.envelopes import LEAST_CORRELATION, LEAST_SWING, EnvelopeFit, fit_envelopes, overlaid
 from dsp.align.time_map import NoMatch
 from dsp.sync.tracker import NO_REFERENCE, ClockEstimate
 from dsp.types import Samples
@@ -15,9 +15,10 @@ REFIT = 4  # estimates between fits
 MEMORY = 120.0  # s of the source; the reference keeps a minute more
 LEAST_SHARED = 12.0  # s
 LEAST_CHANGES = 4.0
+LEAST_CONFIDENCE = 0.8
 RECENT = 8.0  # s that must go on agreeing
-# A fit that has stood is not given up for one a little weaker, nor left for another lag lightly.
-SAME_LAG = 0.25
+SHIFTS = np.outer([-1, 1], np.geomspace(0.04, 1.0, 24)).ravel()  # s by which they are tried elsewhere
+SAME_LAG = 0.25  # s within which a new fit continues the last
 
 
 class EnvelopeTracker:
@@ -35,6 +36,7 @@ class EnvelopeTracker:
         self._block = max(1, round(INTERVAL * rate))
         self._fit: EnvelopeFit | None = None
         self._reason = self.estimate.reason
+        self._heard = 0
         self._since = self._lag = self._doubt = 0.0
 
     def feed(self, samples: Samples) -> list[ClockEstimate]:
@@ -65,38 +67,41 @@ class EnvelopeTracker:
 
     def _update(self, now: float) -> None:
         source, reference = self._source.activity().between(self._since, now), self._reference.activity()
-        if not len(reference.values):
+        heard, self._heard = self._heard, self._reference.index
+        if heard == self._heard or not len(reference.values):
             self._reason = NO_REFERENCE
             return
         try:
+            if self._fit and not self._doubt:
+                end = min(now, float(self._fit.map.inverse(reference.times[-1])))
+                self._check_recent(self._fit, source.between(end - RECENT, end), reference)
             fit = fit_envelopes(source, reference)
-            self._check(fit, source, reference, now)
+            if self._fit is None or self._doubt or abs(fit.map(now) - self._fit.map(now)) > SAME_LAG:
+                _check_new(fit, source, reference)
         except NoMatch as error:
             self._reason = str(error)
             return
-        self._fit, self._reason, self._doubt = fit, "", 0.0
         # A line through later data says less and less of the first sample.
-        if source.start < 1 or self.estimate.lag is None:
+        if source.start < 1 or self._fit is None:
             self._lag = float(fit.map(0.0))
+        self._fit, self._reason, self._doubt = fit, "", 0.0
 
-    def _check(self, fit: EnvelopeFit, source: Activity, reference: Activity, now: float) -> None:
-        """Live, the search is tried again and again, so it must ask more than a single one."""
-        times, ours, theirs = overlaid(source, reference, fit.map)
-        if self._fit is None or abs(fit.map(now) - self._fit.map(now)) > SAME_LAG:
-            if len(times) * source.seconds / len(source.values) < LEAST_SHARED or fit.changes < LEAST_CHANGES:
-                raise NoMatch("too few contractions so far")
-            if fit.confidence < SURE_CONFIDENCE:
-                raise NoMatch(f"the match is weak (confidence {fit.confidence:.2f} of {SURE_CONFIDENCE:g})")
-        recent = times > now - RECENT
-        if recent.sum() < 100:
-            raise NoMatch(NO_REFERENCE)
-        if min(ours[recent].std(), theirs[recent].std()) < LEAST_SWING:
+    def _check_recent(self, fit: EnvelopeFit, recent: Activity, reference: Activity) -> None:
+        """A long fit would hide a slip for a minute, so the last shared seconds are judged by themselves."""
+        times, ours, theirs = overlaid(recent, reference, fit.map)
+        if len(times) < RATE:
+            raise NoMatch("no recent EMG from both")
+        if min(ours.std(), theirs.std()) < LEAST_SWING:
             raise NoMatch("no recent contractions")
-        earlier = ~recent if (~recent).sum() > recent.sum() else recent
-        usual = np.corrcoef(ours[earlier], theirs[earlier])[0, 1] if np.ptp(ours[earlier]) else 0.0
-        if 1 - np.corrcoef(ours[recent], theirs[recent])[0, 1] > 3 * (1 - usual) + 0.05:
+        mapped, grid = fit.map(times), reference.times
+        moved = np.array([np.interp(mapped + shift, grid, reference.values) for shift in SHIFTS])
+        moved -= moved.mean(axis=1, keepdims=True)
+        ours = (ours - ours.mean()) / ours.std()
+        best = (moved @ ours / (moved.std(axis=1) + 1e-12)).max() / len(ours)
+        own = np.corrcoef(ours, theirs)[0, 1]
+        if own < LEAST_CORRELATION / 2 or 1 - best < (1 - own) / 2:
             # Samples may have vanished, so the past no longer says where the present lies.
-            self._since, self._doubt = now - RECENT / 2, SAME_LAG
+            self._since, self._doubt = float(times[-1]), float(SHIFTS.max())
             raise NoMatch("the recent envelopes disagree")
 
     def _describe(self, index: int) -> ClockEstimate:
@@ -117,3 +122,11 @@ class EnvelopeTracker:
                 correlation=0.0 if self._reason else float(fit.correlation),
             )
         return self.estimate
+
+
+def _check_new(fit: EnvelopeFit, source: Activity, reference: Activity) -> None:
+    """Live, the search is tried again and again, so it must ask more than a single one does."""
+    if len(overlaid(source, reference, fit.map)[0]) < LEAST_SHARED * RATE or fit.changes < LEAST_CHANGES:
+        raise NoMatch("too few contractions so far")
+    if fit.confidence < LEAST_CONFIDENCE:
+        raise NoMatch(f"the match is weak (confidence {fit.confidence:.2f} of {LEAST_CONFIDENCE:g})")

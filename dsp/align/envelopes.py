@@ -16,13 +16,13 @@ SHORTEST = 3.0  # s
 LONGEST_PROBE = 120.0  # s, over which drift does not yet smear the peak
 LEAST_CORRELATION = 0.6
 LEAST_CONFIDENCE = 0.6
-SURE_CONFIDENCE = 0.8
-"""Asked of a part of a record, since every further try is another chance to be fooled."""
+PARTS = ((LONGEST_PROBE, LEAST_CONFIDENCE), (40.0, 0.8))
+"""Seconds of a record to try, and the confidence asked: every further try is another chance to be fooled."""
 LEAST_SWING = 0.1
 """Of the activity's logarithm. Rest and a steady hold stay below it."""
 NEAR = 2.0  # s around a stated rough lag
 DRIFT_SPREAD = 5e-4
-UNSEEN = 3e-3  # s by which the delays of two devices' filters may differ
+UNSEEN = 5e-3  # s by which the delays of two devices' filters may differ
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _probes(source: Activity, reference: Activity) -> Iterator[tuple[Activity, A
     """The shorter record whole; then parts of it, for a long record or a short overlap."""
     shorter = min(source, reference, key=lambda activity: activity.seconds)
     parts = [(shorter, LEAST_CONFIDENCE)] if shorter.seconds <= 2 * LONGEST_PROBE else []
-    for seconds, least in ((LONGEST_PROBE, LEAST_CONFIDENCE), (LONGEST_PROBE / 3, SURE_CONFIDENCE)):
+    for seconds, least in PARTS:
         if shorter.seconds > 1.25 * seconds:
             count = min(math.ceil(shorter.seconds / seconds), 12)
             starts = shorter.start + np.linspace(0, shorter.seconds - seconds, count)

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from dsp.align.search import Ambiguous, Shared, find_shared
-from dsp.align.smooth import Smooth, smooth
+from dsp.align.slips import fit_pairs
 from dsp.align.stretches import joined
 from dsp.align.time_map import NoMatch, TimeMap
 from dsp.sync.edges import Edges, Flags, Times
@@ -15,8 +14,6 @@ from dsp.sync.grid import chip_length, hidden_error
 from dsp.sync.matching import Pairs
 
 SMALLEST_SLIP = 1e-4  # s
-SLIP_ERRORS = 5.0
-MOST_CUTS = 600
 SMOOTHING = 30.0  # s over which the fit averages, at the least
 
 
@@ -63,7 +60,8 @@ def fit_lines(source: Line, reference: Line, near: float | None = None) -> LineF
     hidden, jolt = _hidden(source, reference, max(shared.stretches, key=lambda one: len(one.pairs)).pairs)
     periods = [line.period for line in (source, reference) if line.period]
     smallest = max(0.6 * min(periods, default=0.0), SMALLEST_SLIP, 2 * jolt)
-    fit = _fit(pairs, cuts, smallest, stiff=hidden > 0.15 * max(periods, default=math.inf))
+    stiff = hidden > 0.15 * max(periods, default=math.inf)
+    fit = fit_pairs(pairs, cuts, smallest, stiff, (source.period, reference.period))
     seconds = float(np.ptp(pairs.times))
     return LineFit(
         fit.map,
@@ -129,89 +127,3 @@ def _hidden(source: Line, reference: Line, pairs: Pairs) -> tuple[float, float]:
         seconds = min(float(np.ptp(times)), SMOOTHING)
         return hidden_error(chip if finer is reference else chip * slope, seconds, periods)
     return 0.0, 0.0
-
-
-def _fit(pairs: Pairs, cuts: Times, smallest: float, stiff: bool) -> Smooth:
-    """`cuts` are where slips may lie. Smaller ones are looked for, and those that prove none are dropped."""
-    times, offsets = pairs.times, pairs.reference_times - pairs.times
-    if 0 < pairs.rising.sum() < len(pairs):
-        # A threshold off the middle makes rises late and falls early. That cancels, and is not noise.
-        turns = np.diff(offsets)[pairs.rising[1:] & ~pairs.rising[:-1]]
-        back = np.diff(offsets)[~pairs.rising[1:] & pairs.rising[:-1]]
-        if len(turns) and len(back):
-            offsets = offsets - (_middle(turns) - _middle(back)) / 2 * (pairs.rising - 0.5)
-    noise = _spread(np.diff(offsets) - _tilt(times, offsets) * np.diff(times)) / math.sqrt(2)
-    floor = max(0.3 * noise**2, 1e-12)
-    for _ in range(6):
-        errors = times + offsets - smooth(times, offsets, cuts, floor, stiff=True).map(times)
-        found = _steps(times, errors, cuts, noise, smallest)
-        if not len(found) or len(cuts) + len(found) > MOST_CUTS:
-            break
-        cuts = np.union1d(cuts, found)
-    fit = smooth(times, offsets, cuts, floor, stiff)
-    while (weak := _weak(fit, smallest)).any():
-        fit = smooth(times, offsets, fit.map.cuts[~weak], floor, stiff)
-    for _ in range(2):
-        errors = times + offsets - fit.map(times)
-        pulls = _efficient(errors)
-        fit = smooth(times, offsets - errors + pulls, fit.map.cuts, max(0.3 * pulls.var(), 1e-12), stiff)
-    return fit
-
-
-def _tilt(times: Times, offsets: Times) -> float:
-    apart = max(min(len(times) // 4, 64), 1)
-    return float(np.median((offsets[apart:] - offsets[:-apart]) / (times[apart:] - times[:-apart])))
-
-
-def _middle(values: Times) -> float:
-    """The mean without the extremes. The median of rounded values would be rounded too."""
-    return float(np.clip(values, *np.quantile(values, [0.02, 0.98], method="nearest")).mean())
-
-
-def _spread(values: Times) -> float:
-    size = np.abs(values)
-    return float(np.sqrt(np.mean(np.minimum(size, 2 * np.quantile(size, 0.9, method="lower")) ** 2)))
-
-
-def _steps(times: Times, errors: Times, cuts: Times, noise: float, smallest: float) -> Times:
-    """Where the mean error changes by a slip, at the shortest scale that shows any."""
-    sums = np.append(0.0, errors.cumsum())
-    for width in (4, 16, 64, 256, 1024):
-        if 2 * width >= len(errors):
-            break
-        change = np.abs(sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width
-        least = max(0.8 * smallest, SLIP_ERRORS * noise * math.sqrt(2 / width))
-        peaks = np.flatnonzero((change > least) & (change == maximum_filter1d(change, 4 * width + 1))) + width
-        # One that is a few edges from a cut only shows that the cut is a few edges off.
-        taken = np.concatenate([[-np.inf], times.searchsorted(cuts), [np.inf]])
-        after = taken.searchsorted(peaks)
-        peaks = peaks[np.minimum(taken[after] - peaks, peaks - taken[after - 1]) > width]
-        if len(peaks):
-            return (times[peaks - 1] + times[peaks]) / 2
-    return np.empty(0)
-
-
-def _weak(fit: Smooth, smallest: float) -> Flags:
-    """Cuts with no slip. Of neighbours only the weaker, since two may share one slip between them."""
-    strength = np.abs(fit.map.steps) / np.maximum((SLIP_ERRORS - 1) * fit.step_errors, smallest)
-    around = np.concatenate([[np.inf], strength, [np.inf]])
-    return (strength < 1) & (strength <= around[:-2]) & (strength <= around[2:])
-
-
-def _efficient(errors: Times) -> Times:
-    """Errors whose mean is one Newton step of the best of several robust estimators.
-
-    Rounding errors have hard bounds, so a high power of them places the line better than their square does.
-    A log with late entries is better served by clipping them.
-    """
-    scale = max(_spread(errors), 1e-9)
-    scaled = errors / scale
-    best = np.clip(scaled, -4, 4)
-    if len(errors) >= 200:
-        inside = np.abs(scaled) < 1
-        choices = [np.clip(scaled, -1, 1) / max(inside.mean(), 0.1)]
-        bounded = np.clip(scaled, -2.6, 2.6)
-        slopes = {power: power * np.mean(bounded ** (power - 1) * (bounded == scaled)) for power in (3, 5, 7)}
-        choices += [bounded**power / slope for power, slope in slopes.items() if slope > 0.1]
-        best = min([best, *choices], key=lambda pulls: float(pulls.var()) * (1.0 if pulls is best else 1.2))
-    return best * scale

@@ -18,7 +18,7 @@ SHORTEST_PERIOD = 10.0  # s; below it, only the user can choose between a code's
 MOST_STRETCHES = 500
 # Where probes lie in each line, as a share of its edges, and how many edges they reach on either side.
 PROBES = ((0, 32), (1, 32), (0.5, 32), (0, 8), (1, 8), (0.25, 16), (0.75, 16))
-MORE_PROBES = tuple((odd / 32, 12) for odd in range(1, 32, 2))
+MORE_PROBES = ((0, 4), (1, 4), *((odd / 32, 12) for odd in range(1, 32, 2)))
 
 
 class Ambiguous(NoMatch):
@@ -64,9 +64,9 @@ class _Search:
         self._within = tolerance(source, reference)
         finer = min(source, reference, key=lambda line: line.blur)
         rises = finer.times[finer.rising]
-        chance = 4 * self._within / np.median(np.diff(rises)) if len(rises) > 1 else 1.0
         # On one grid of chips, unrelated codes share a quarter of their edges however sharp these are.
-        self._chance = float(np.clip(chance, 0.3 if chip_length(finer.newest(512)) else 0.004, 0.5))
+        slot = max(4 * self._within, 1.2 * (chip_length(finer.newest(512)) or 0.0))
+        self._chance = float(np.clip(slot / np.median(np.diff(rises)), 0.004, 0.5)) if len(rises) > 1 else 0.5
 
     def bits(self, stretch: Stretch) -> float:
         """Chance gives such a stretch once in 2^bits tries. A pulse counts once, for its fall may follow."""

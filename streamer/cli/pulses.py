@@ -25,7 +25,7 @@ def pulses(
     code = Code(chip_rate=1 / CHIP if chip_rate is None else chip_rate, seed=seed)
     write_pulses(out, code, seconds, rate)
     print(
-        f"Wrote {out}: {seconds:g} s in chips of {code.chip * 1e3:.4g} ms. Play it once, since a loop repeats "
+        f"Wrote {out}: {seconds:g} s in chips of {code.chip * 1e3:.4g} ms. Play it once: a loop repeats "
         "the code. Isolate the sound card from anything that is attached to a person.",
         file=sys.stderr,
     )

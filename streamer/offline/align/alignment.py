@@ -13,6 +13,7 @@ from dsp.align.search import Ambiguous
 from dsp.align.time_map import NoMatch, TimeMap
 from dsp.sync.edges import join
 from dsp.sync.finder import EdgeFinder
+from streamer.errors import UserError
 from streamer.offline.align.inputs import Input
 from streamer.offline.align.pulse_list import UNITS
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from dsp.align.activity import Activity
     from dsp.align.envelopes import EnvelopeFit
 
-_LONGEST_GAP = 7 * 86400.0
+_LONGEST_GAP = 3600.0
 
 
 @dataclass
@@ -91,7 +92,7 @@ class Aligned:
             fit = self.lines[2]
             if fit.period and self.input.near is None:
                 yield (
-                    f"{name}: the sync signal repeats every {fit.period:.4g} s, so the lag is taken to be the "
+                    f"{name}: the sync signal repeats every {fit.period:.4g} s, so the lag is taken as the "
                     f"least that fits. If they began further apart, pass --near {name}=SECONDS."
                 )
             if fit.share < 0.9:
@@ -109,7 +110,7 @@ def align_inputs(inputs: Sequence[Input], by: str) -> list[Aligned]:
     """The first is the reference."""
     reference = Aligned(inputs[0], "reference", unit=inputs[0].pulses.units[0] if inputs[0].pulses else None)
     results = {inputs[0]: reference}
-    lines, activity, units = cache(_lines), cache(_activity), []
+    lines, activity, units = cache(_lines), cache(_activity), list[str | None]()
     for one in (one for one in inputs[1:] if not one.host):
         result = results[one] = Aligned(one, by)
         try:
@@ -166,7 +167,7 @@ def _activity(one: Input) -> "Activity":
     envelopes = Envelopes(one.stream.rate, len(one.columns))
     for chunk in one.file.chunks(one.stream):
         if chunk.index - envelopes.index > _LONGEST_GAP * one.stream.rate:
-            break
+            raise UserError(f"{one.name} has a gap of over an hour. Align each of its parts by itself.")
         if chunk.index > envelopes.index:
             envelopes.skip(chunk.index - envelopes.index)
         with np.errstate(invalid="ignore"):

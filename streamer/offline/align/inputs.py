@@ -144,7 +144,7 @@ def _choose_columns(streams: list[Input], by: str, own: dict[Input, str], shared
             one.columns = find_channels(own[one].split(","), channels, one.name)
         elif len(channels) == 1 and len(streams) == 1:
             one.columns = [0]
-        elif shared and not (by == "sync" and len(streams) > 1 and _is_told(one, streams, shared)):
+        elif shared and not (by == "sync" and len(streams) > 1 and _passes_over(one, streams, shared)):
             try:
                 one.columns = find_channels(shared.split(","), channels, one.name)
             except UserError as error:
@@ -157,11 +157,12 @@ def _choose_columns(streams: list[Input], by: str, own: dict[Input, str], shared
         raise UserError(f"{missing} A file that has no such channel can take --ride or --offset instead.")
 
 
-def _is_told(one: Input, streams: list[Input], shared: str) -> bool:
+def _passes_over(one: Input, streams: list[Input], shared: str) -> bool:
     """Whether a number for all passes this stream over: in a file of several, most have no sync line."""
     if not shared.isdigit():
         return False
-    return any(other.stream.columns("sync") for other in streams) or one is not streams[0]
+    is_part = any(one.name.startswith(f"{other.name}.") for other in streams)
+    return is_part or any(other.stream.columns("sync") for other in streams)
 
 
 def _find_host(one: Input, streams: list[Input], inputs: list[Input], first: Input, choices: Choices) -> None:

@@ -17,7 +17,7 @@ _HEADINGS = {
     "rate": "Rate (Hz)",
     "drift_ppm": "Drift (ppm)",
     "drift_uncertainty_ppm": "± (ppm)",
-    "lag": "Lag, s",
+    "lag": "Lag (seconds)",
     "uncertainty": "± (ms)",
     "by": "By",
 }
@@ -49,7 +49,7 @@ class Job:
         if self.out and failures:
             notes.append(f"{self.out} is not written.")
         elif self.out:
-            merged = Merged(results, self.resample, self.pad)
+            merged = Merged(results, self.by, self.resample, self.pad)
             notes += outputs.write(merged)
             notes.append(f"Wrote {outputs.data}. Its time 0 is the reference's {merged.start:.10g} s.")
             found["out"] = {"start": merged.start, "rate": merged.rate, "samples": merged.count}

@@ -52,9 +52,9 @@ class Outputs:
 class Merged:
     """Row k lies at `start + k / rate` on the reference's clock, and so on its samples at its own rate."""
 
-    def __init__(self, results: Sequence[Aligned], rate: float | None, pad: bool) -> None:
+    def __init__(self, results: Sequence[Aligned], by: str, rate: float | None, pad: bool) -> None:
         self._results = results
-        self._parts = [_Part(result) for result in results if result.nominal_rate]
+        self._parts = [_Part(result, by) for result in results if result.nominal_rate]
         sampled = [part for part in self._parts if not part.result.input.pulses]
         self.rate = rate or (sampled[0].result.nominal_rate if sampled else 1000.0)
         # A log's first and last pulses are no reason to crop samples.
@@ -95,7 +95,7 @@ class Merged:
 
     def markers(self) -> list[Marker]:
         """Every file's, moved with the first of its streams."""
-        found = []
+        found: list[tuple[float, str]] = []
         for result in {result.input.file: result for result in reversed(self._results)}.values():
             if markers := list(result.input.file.recording.markers()):
                 own = stamp_map(result.input).inverse([marker.stamp or 0.0 for marker in markers])
@@ -108,7 +108,7 @@ class Merged:
 class _Part:
     """One input's columns."""
 
-    def __init__(self, result: Aligned) -> None:
+    def __init__(self, result: Aligned, by: str) -> None:
         self.result, one = result, result.input
         self._origin = 0.0
         if one.pulses and result.unit:
@@ -118,6 +118,8 @@ class _Part:
             self.channels = [
                 replace(each, name=f"{one.name}.{each.name}", limits=None) for each in one.stream.channels
             ]
+            if by == "sync" and one.columns:
+                self.channels[one.columns[0]] = replace(self.channels[one.columns[0]], role="sync")
             self._samples = one.file.load(one.stream)
             self._bounds = np.array([0.0, len(self._samples) - 1])
         self.span = result.map(self._bounds / result.nominal_rate)
@@ -159,7 +161,7 @@ class _Part:
             np.minimum(rounded(places), len(samples) - 1).astype(np.intp)
             for rounded in (np.floor, np.rint, np.ceil)
         )
-        out[:, self._stepwise] = samples[np.ix_(nearest, self._stepwise)]
+        out[:, self._stepwise] = samples[nearest][:, self._stepwise]
         out[missing[before] | missing[after]] = np.nan
         return out
 

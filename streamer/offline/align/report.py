@@ -32,7 +32,7 @@ def align_report(results: Sequence[Aligned], clocks: Table, by: str) -> Report:
     report = Report(f"Alignment on {reference.input.name}")
     report.table(
         *clocks.shown(),
-        "The lag is the reference's time at a file's first sample. A negative drift is slow. Bounds are 95 %.",
+        "The lag is the reference's time at a file's first sample. Bounds are 95 %.",
     )
     for result in results[1:]:
         if result.reason or result.lines or result.envelopes:
