@@ -51,8 +51,21 @@ def _kind(path: Path) -> str:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return kind
+    if _is_document(path, head):
+        raise UserError(f"{path} is JSON, XML or HTML. Save it as CSV, with one sample in each row.")
+    if head.startswith(b"version https://git-lfs"):
+        raise UserError(f"{path} is only Git LFS's pointer to a file. Fetch the file with: git lfs pull")
     # MAT version 4 has no signature.
     return "mat" if path.suffix.lower() == ".mat" and b"\0\0" in head[:20] else "text"
+
+
+def _is_document(path: Path, head: bytes) -> bool:
+    """Line by line, its channels would come one after another. A JSON title above rows is no document."""
+    if not re.match(rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{\r\n]|<[?!]|<html)', head):
+        return False
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 64))
+        return file.read().rstrip().endswith((b"}", b"]", b">"))
 
 
 def _holds_xdf(path: Path) -> bool:

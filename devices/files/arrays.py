@@ -1,5 +1,6 @@
 """Named arrays, as MAT, NPY and NPZ hold them, into tracks with rates, names and units."""
 
+import math
 import re
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from devices.files.channels import channel_of, is_time, role_of, words_of
 from devices.files.columns import Hints, find_tracks
+from devices.files.converted import converted_tracks
 from devices.files.options import ArrayOptions
 from devices.files.recording import FileRecording, Track, block_rows, check_count
 from devices.files.table import Rows, Table
@@ -53,13 +55,20 @@ class _Signal:
 def array_recording(path: Path, source: Source, variables: Variables) -> FileRecording:
     """Arrays of the same length and rate make a stream. Scalars and texts beside them describe it."""
     options = source.parse_options(ArrayOptions)
+    tracks = ([] if source.options else converted_tracks(path, variables)) or _tracks(
+        path, variables, options, source.rate
+    )
+    return FileRecording(path, source, tracks, lambda: stated_markers(variables))
+
+
+def _tracks(path: Path, variables: Variables, options: ArrayOptions, rate: float | None) -> list[Track]:
     groups: dict[tuple[int, float | None], list[_Signal]] = {}
     for name in _candidates(path, variables, options):
         for signal in _signals(path, name, variables, options):
             groups.setdefault((signal.length, signal.rate), []).append(signal)
     tracks: list[Track] = []
     for signals in _chosen(path, [*groups.values()], options):
-        hints = Hints(options, signals[0].rate, source.rate)
+        hints = Hints(options, signals[0].rate, rate)
         part = scope_of(signals[0].path) or next(
             (signal.path for signal in signals if not is_time(signal.path)), signals[0].path
         )
@@ -68,7 +77,7 @@ def array_recording(path: Path, source: Source, variables: Variables) -> FileRec
             replace(track, part=part, start=start)
             for track in find_tracks(_table(path, signals, variables), hints)
         ]
-    return FileRecording(path, source, tracks, lambda: stated_markers(variables))
+    return tracks
 
 
 def _candidates(path: Path, variables: Variables, options: ArrayOptions) -> list[str]:
@@ -81,6 +90,7 @@ def _candidates(path: Path, variables: Variables, options: ArrayOptions) -> list
             "in MATLAB, turn a table into one with table2array."
         )
     if options.variable is None:
+        _check_dimensions(path, variables, names)
         notes = re.compile(
             r"\b(marker|event)s? (times?|stamps?|onsets?)\b|^(fs|rates?|srate|sample ?rates?)$"
         )
@@ -96,6 +106,20 @@ def _candidates(path: Path, variables: Variables, options: ArrayOptions) -> list
     lengths = {max(sides_of(variables[name])) for name in chosen}
     times = [name for name in names if is_time(leaf_of(name)) and sides_of(variables[name])[-1] in lengths]
     return [*dict.fromkeys([name for name in times if scope_of(name) in map(scope_of, chosen)][:1] + chosen)]
+
+
+def _check_dimensions(path: Path, variables: Variables, flat: list[str]) -> None:
+    """Where the signal is an array of trials, the `flat` arrays beside it must not pass for it."""
+    if any(role_of(name) == "emg" for name in flat):
+        return
+    largest = max(math.prod(sides_of(variables[name])) for name in flat)
+    for name, value in variables.items():
+        sides = sides_of(value)
+        if len(sides) > 2 and (role_of(name) == "emg" or math.prod(sides) > 20 * largest):
+            raise UserError(
+                f"{name!r} in {path.name} has {len(sides)} dimensions. Save the signal as samples × "
+                "channels, or pick another with --set variable=NAME."
+            )
 
 
 def _signals(path: Path, name: str, variables: Variables, options: ArrayOptions) -> list[_Signal]:

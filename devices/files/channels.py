@@ -19,12 +19,13 @@ SECONDS = {
 
 _SUFFIX = re.compile(
     r"(.+?)(?:[_ ]in[_ ]|\s*[_,/]\s*| (?=[munµμ]V$|ms$|deg$|Volts?$))"
-    r"([munµμ]?V|[mu]v|[Vv]olts?|k?N|Nm|kgf?|g|mg|deg|rad|dps|mm|Hz|[munµμ]?s|sec|seconds|%|%MVC|pctMVC)"
+    r"([munµμ]?V|[mu]v|[Vv]olts?|k?N|Nm|kgf?|g|mg|deg|rad|dps|mm|Hz|[munµμ]?s|sec|seconds|%|%MVC|pctMVC"
+    r"|м?к?В|Н)"
 )
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\(([^()]{1,20})\)|\[([^\[\]]{1,20})\])")
 _UNIT = re.compile(
     r"[kmcnuμ]?(v|a|n|m|g|s|l|t|w|pa|hz|ohm|ω|volts?|newtons?)|n[.*· -]?m{1,2}|kgf|lbf?|deg(rees?)?|rad"
-    r"|dps|rpm|a\.?u\.?|adc|counts?|bits?|raw|lsb|mmhg|cmh2o|bpm|м?к?в|н|(micro|milli)volts?|.*[%°/^].*|hh:mm.*"
+    r"|dps|rpm|boolean|a\.?u\.?|adc|counts?|bits?|raw|lsb|mmhg|cmh2o|bpm|м?к?в|н|(micro|milli)volts?|.*[%°/^].*|hh:mm.*"
 )
 _TIME = re.compile(
     r"\b(time|times|timestamps?|stamps?|datetime|elapsed|clock|epoch|unix|millis|micros|seconds|secs|tiempo"
@@ -42,7 +43,8 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     (
         "other",
         r"\b(gyro?\w*|giro\w*|mag ?[xyz]|magnet\w*|angles?|angular|angulo|winkel|gonio\w*|quat\w*|orientation"
-        r"|markers?|marcador|events?|trig|triggers?|status|digitals?|counter|battery|switch|footswitch)\b",
+        r"|markers?|marcador|events?|trig|triggers?|status|digitals?|counter|battery|switch|footswitch"
+        r"|moments?|co ?p)\b",
     ),
     ("accel", r"\b(acc[xyz]?|accel\w*|aceler\w*|beschleunigung\w*|ускорение)\b|加速度"),
     ("emg", r"emg|ele[ck]tromyo|electromio|эмг|肌电|筋電|근전도"),
@@ -53,6 +55,7 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     (
         "other",
         r"\b(ecg|ekg|eeg|eog|eda|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
+        r"|^(notes?|ereignis|evento|evenement|kommentar|comentarios?|commentaires?)$"
         r"|^(mag|dio?|din|class|(re)?stim(ulus)?|(re)?repetition|subject|trial|activity|button|not used|date"
         r"|datum|fecha|rssi|resp|moving|other)( \d+)?$",
     ),
@@ -114,6 +117,11 @@ def time_unit(name: str, unit: str) -> float | None:
 def is_counter(name: str) -> bool:
     """Whether this is a usual name for a column that counts samples or frames."""
     return name.strip() == "#" or bool(_COUNTER.fullmatch(words_of(name)))
+
+
+def is_pin(name: str) -> bool:
+    """Whether this is a usual name for a digital input or output, such as `D2` or `I1`."""
+    return bool(re.fullmatch(r"(d|[io]|di|do|io|pin|gpio) \d+", words_of(name)))
 
 
 def role_of(name: str, unit: str = "") -> Role | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.files.channels import SECONDS, is_counter, is_time, time_unit
+from devices.files.channels import SECONDS, is_counter, is_pin, is_time, time_unit
 from devices.files.options import TimeOptions
 from devices.files.recording import Track, no_samples
 from devices.files.sparse import by_spacing, thinned
@@ -173,6 +173,14 @@ def _time_columns(table: Table, present: dict[int, Channel], wanted: str | int |
     ]
     if found := {column: cadence for column in named if (cadence := cadence_of(column))}:
         return found
+    for column in named:
+        backwards = table.head[::-1, column]
+        cadence = fit_cadence(backwards, np.arange(len(backwards)))
+        if cadence and _looks_like_time(backwards, cadence, leading=True):
+            raise UserError(
+                f"The times in {_label(table, column)} fall. Sort the rows with the oldest first, "
+                "or pass --set time=none to take them as they stand."
+            )
     dated = [column for column in present if _epoch_unit(table.head[:100, column])]
     for column in dict.fromkeys([*[*present][:2], *dated[:2], [*present][-1]]):
         channel, values = present[column], table.head[:, column]
@@ -208,23 +216,27 @@ def _chosen(table: Table, present: dict[int, Channel], wanted: str) -> int:
 
 def _judged(channel: Channel, values: Column) -> Channel:
     """A channel of unstated kind is "other" if it counts, holds Unix times, or only switches on and off."""
-    values = values[np.abs(values) < 1e30]
+    rows, values = len(values), values[np.abs(values) < 1e30]
+    if 0 < len(values) < min(8, rows / 100) and not channel.role:  # a sum or a note beside the data
+        return replace(channel, role="other")
     if len(values) < 2:
         return channel
-    rising = np.mean(np.diff(values) >= 0)
-    if rising < 0.7 and is_time(channel.name) and not is_time("", channel.unit):  # "EMG over time"
+    steps = np.diff(values)
+    rising = np.mean(steps >= 0)
+    if 0.02 < rising < 0.7 and is_time(channel.name) and not is_time("", channel.unit):  # "EMG over time"
         return replace(channel, role="emg" if "emg" in channel.name.lower() else None)
     if channel.role:
         return channel
     counts = bool(is_counter(channel.name) and rising > 0.7)
     if len(values) >= 20 and not counts:
         low, high = values.min(), values.max()
-        digital = (
-            low < high
-            and (abs(low) < high / 1000 or low == -high)
-            and ((values == low) | (values == high)).all()
+        levels = (
+            abs(low) < high / 1000 or low == -high if low < high else low in (0, 1) and is_pin(channel.name)
         )
-        counts = bool(digital or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values))))
+        digital = levels and ((values == low) | (values == high)).all()
+        # What is left of pandas' index when every nth row is kept.
+        numbered = not channel.name and steps[0] >= 1 and steps[0] % 1 == 0 and (steps == steps[0]).all()
+        counts = bool(digital or numbered or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values))))
     return replace(channel, role="other") if counts else channel
 
 

@@ -46,7 +46,7 @@ class FileRecording:
         path: Path,
         source: Source,
         tracks: Sequence[Track],
-        markers: Callable[[], Iterable[Marker]] = tuple,
+        markers: Callable[[], Iterable[Marker | float]] = tuple,
     ) -> None:
         tracks = [track for track in tracks if track.channels]
         if not tracks:
@@ -79,8 +79,15 @@ class FileRecording:
 
     def markers(self) -> Iterator[Marker]:
         """Comments, annotations and events, in order of time."""
-        for marker in self._markers():
-            yield Marker(marker.text, ((marker.stamp or 0.0) - self._origin) * self._stretch)
+        return (found for found in self.scan_markers() if isinstance(found, Marker))
+
+    def scan_markers(self) -> Iterator[Marker | float]:
+        """The markers and, where finding them means reading on, the times up to which there are no more."""
+        for found in self._markers():
+            if isinstance(found, Marker):
+                yield Marker(found.text, ((found.stamp or 0.0) - self._origin) * self._stretch)
+            else:
+                yield (found - self._origin) * self._stretch
 
     def length(self, stream: str) -> int | None:
         """Samples, gaps included. For long text it is an estimate."""

@@ -114,8 +114,11 @@ def lost_before(times: Column, index: Indices, cadence: Cadence, window: int, do
     needed = np.maximum(max(0.6, cadence.wobble), (steps - cadence.longest) / 8)
     last = 0
     for row in rows[after[rows] - before[rows - 1] > needed[rows]]:
-        rise = after[row] - late[max(last, row - window) : row].min()
-        if rise > needed[row]:
+        earlier = late[max(last, row - window) : row]
+        rise = after[row] - earlier.min()
+        # Stamps of few digits grow coarse, and the last rows may end before they reach the floor again.
+        cut_short = len(late) - row < 3 * steps[row] and rise < 1.2 * np.ptp(earlier)
+        if rise > needed[row] and not cut_short:
             lost[known[row]] = min(round(min(rise, steps[row] + cadence.longest - 2)), 2**40)
             last = row
     return lost

@@ -16,6 +16,7 @@ MAX_DEPTH = 16
 _RATE = re.compile(
     r"\b(fs|sr|srate|sfreq|fsamp(le)?|(samp\w* ?)?(rate|freq(uency)?)( hz)?|f s|f samp\w*|hz)\b"
 )
+_VAGUE = re.compile(r"(?i)rate|freq(uency)?|hz")
 _PERIOD = re.compile(r"\b(dt|isi|(sampl\w* ?)?(interval|period))\b")
 
 
@@ -82,7 +83,11 @@ def nearby(name: str, variables: Variables, pattern: re.Pattern[str]) -> list[tu
 
 def stated_rates(name: str, width: int, variables: Variables) -> tuple[list[float], bool]:
     """An array's rate, or one for each channel, and whether it is stated for this array in particular."""
-    for other, own in nearby(name, variables, _RATE):
+    # A bare `freq` may be the mains', and a bare `rate` anything's.
+    for other, own in sorted(
+        nearby(name, variables, _RATE),
+        key=lambda pair: (not pair[1], bool(_VAGUE.fullmatch(leaf_of(pair[0])))),
+    ):
         value = variables[other]
         if not isinstance(value, list) and sides_of(value) in ([], [width]):
             rates = _values(value)

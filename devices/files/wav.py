@@ -74,17 +74,22 @@ def _riff_chunks(path: Path) -> list[tuple[bytes, int, int]]:
     """Name, offset and declared size of each chunk, as far as they make sense."""
     chunks: list[tuple[bytes, int, int]] = []
     with path.open("rb") as file:
-        if not file.read(12).startswith(b"RIFF"):
+        if not file.read(12).startswith((b"RIFF", b"RF64", b"BW64")):
             return chunks
-        end = path.stat().st_size
+        end, long_size = path.stat().st_size, None
         while len(chunks) < _MAX_CHUNKS and len(head := file.read(8)) == 8:
             name, size = struct.unpack("<4sI", head)
             if not name.replace(b" ", b"").replace(b"_", b"").isalnum():
                 break
             if name != b"data" and file.tell() + size > end:
                 break
-            chunks.append((name, file.tell(), size))
-            file.seek(size + size % 2, io.SEEK_CUR)
+            offset = file.tell()
+            if name == b"ds64":  # RF64 keeps the size of its data here
+                long_size = min(int.from_bytes(file.read(16)[8:], "little"), end)
+            elif name == b"data" and long_size is not None:
+                size = long_size
+            chunks.append((name, offset, size))
+            file.seek(offset + size + size % 2)
     return chunks
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from devices.files.channels import role_of
 from devices.files.recording import MAX_LOADED, MAX_MARKERS, block_rows, check_count, damaged
+from devices.files.timing import fit_cadence, lost_before
 from devices.files.xdf_blocks import Blocks
 from devices.files.xdf_repair import copy_sound
 from devices.files.xdf_track import MAX_TIME, Contents, Timed, TimedTrack, importance
@@ -21,6 +22,7 @@ from streamer.streams import Channel, Marker
 _UNITS = {"microvolts": "µV", "millivolts": "mV", "volts": "V"}
 _SURE_GAP = 1.0
 """Seconds without a sample that are a gap, however much the stamps jitter."""
+_FITTED = 50_000
 
 # Without a handler, its warnings about every ordinary file would go to the terminal.
 logging.getLogger("pyxdf").addHandler(logging.NullHandler())
@@ -41,6 +43,8 @@ def read_foreign(blocks: Blocks, path: Path) -> Contents:
             texts = (", ".join(map(str, row)) for row in values)
             markers += map(Marker, texts, times.tolist())
         else:
+            if rate and not _drops_samples(info):
+                times = _dejittered(times, rate)
             index = _indices(times, rate)
             runs = partial(_runs, index, times, values)
             channels = _channels(info, values.shape[1])
@@ -60,7 +64,7 @@ def _load(blocks: Blocks, path: Path) -> list[dict[str, Any]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return load_xdf(copy)[0]
+            return load_xdf(copy, dejitter_timestamps=False)[0]
     except Exception as error:  # it has no errors of its own
         raise damaged(path, "XDF", error) from None
 
@@ -86,6 +90,32 @@ def _channels(info: dict[str, Any], count: int) -> tuple[Channel, ...]:
         role = role_of(label, unit) or next(filter(None, map(role_of, kinds)), None)
         channels.append(Channel(label, unit, role))
     return tuple(channels)
+
+
+def _drops_samples(info: dict[str, Any]) -> bool:
+    """Whether the sender says that its stamps are to be taken as they are."""
+    return _children(info, "desc", "synchronization", "can_drop_samples") in (["true"], ["True"])
+
+
+def _dejittered(times: NDArray[np.float64], rate: float) -> NDArray[np.float64]:
+    """A straight line between each two gaps. pyxdf's own would run across gaps of up to a second."""
+    index, steps = np.arange(len(times)), np.diff(times, prepend=times[0])
+    breaks = np.abs(steps) > max(_SURE_GAP, 500 / rate)
+    if cadence := fit_cadence(times[:_FITTED], index[:_FITTED]):
+        lost = lost_before(times, index, cadence, int(min(max(512, 2 * rate), _FITTED)))
+        # A sender that stamps by a loose timer stalls now and then without losing anything.
+        scatter = np.ptp(times - _lines(times, breaks | (lost > 0)))
+        breaks |= (lost > 0) & (lost * cadence.period > 3 * scatter)
+    return _lines(times, breaks)
+
+
+def _lines(times: NDArray[np.float64], breaks: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """The least-squares line of each stretch. `breaks` is true where one begins, except for the first."""
+    index, stretch = np.arange(len(times)), np.cumsum(breaks)
+    counts = np.bincount(stretch)
+    x, y = (values - (np.bincount(stretch, values) / counts)[stretch] for values in (index, times - times[0]))
+    slopes = np.bincount(stretch, x * y) / np.maximum(np.bincount(stretch, x * x), 0.5)
+    return times - y + slopes[stretch] * x
 
 
 def _indices(times: NDArray[np.float64], rate: float) -> NDArray[np.int64]:

@@ -1,7 +1,6 @@
 """One recording as a series of small chunks and markers, in order of time."""
 
 import heapq
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from operator import itemgetter
@@ -15,6 +14,7 @@ from streamer.streams import Chunk, Marker, Recording, Source, Stream
 
 Cue = tuple[float, str, Chunk | Marker | Changed]
 """When it is due, in seconds from the start; its source; and what to send."""
+_Step = tuple[float, str, Chunk | Marker | None]
 
 
 class Replay:
@@ -38,11 +38,13 @@ class Replay:
             while shift < limit:
                 parts = [self._pieces(stream, piece, shift, limit, ends) for stream in self.streams]
                 duration = 0.0
-                for cue in heapq.merge(*parts, self._markers(shift, limit), key=itemgetter(0)):
-                    due, item = max(due, cue[0]), cue[2]
+                for time, name, item in heapq.merge(*parts, self._markers(shift, limit), key=itemgetter(0)):
+                    if item is None:
+                        continue
+                    due = max(due, time)
                     if isinstance(item, Chunk):
-                        duration = max(duration, cue[0] - shift + self._periods[item.stream])
-                    yield cue
+                        duration = max(duration, time - shift + self._periods[item.stream])
+                    yield time, name, item
                 if not loop or not duration:
                     break
                 shift += duration
@@ -52,16 +54,17 @@ class Replay:
         else:
             yield due, self.name, Changed(self.name, "ended")
 
-    def _markers(self, shift: float, limit: float) -> Iterator[Cue]:
-        shifted = (
-            Marker(mark.text[:MAX_TEXT], (mark.stamp or 0.0) + shift) for mark in self.recording.markers()
-        )
-        cues = ((marker.stamp or 0.0, self.name, marker) for marker in shifted)
-        return itertools.takewhile(lambda cue: cue[0] < limit, cues)
+    def _markers(self, shift: float, limit: float) -> Iterator[_Step]:
+        """A reader that searches for its markers says how far it has come, so that samples need not wait."""
+        for found in getattr(self.recording, "scan_markers", self.recording.markers)():
+            time = shift + (found.stamp or 0.0 if isinstance(found, Marker) else found)
+            if not time < limit:
+                return
+            yield time, self.name, Marker(found.text[:MAX_TEXT], time) if isinstance(found, Marker) else None
 
     def _pieces(
         self, stream: Stream, piece: float, shift: float, limit: float, ends: dict[str, int]
-    ) -> Iterator[Cue]:
+    ) -> Iterator[_Step]:
         period = self._periods[stream.name]
         size = min(max(1, round(piece * stream.rate)), most_samples(len(stream.channels)))
         # On a further lap the index runs on; only a stream that is shorter than the lap gets a gap.

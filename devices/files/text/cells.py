@@ -46,9 +46,7 @@ class Dialect:
         else:
             cells = line.split(None if self.separator == " " else self.separator)
         cells = [cell.strip(BLANK) for cell in cells]
-        return (
-            [cell[1:-1] if cell[:1] == cell[-1:] == "'" else cell for cell in cells] if "'" in line else cells
-        )
+        return [_unquoted(cell) for cell in cells] if "'" in line else cells
 
     def number(self, cell: str) -> float | None:
         """The cell's value, NaN if it is empty or marked as missing, and None if it is something else."""
@@ -66,7 +64,14 @@ class Dialect:
             return math.nan
         plain = re.sub(r"(?<=\d) (?=\d{3}(?!\d))|(?<=\d)%$", "", plain)
         plain = re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", plain)
+        if (plain[:1] in "[(") != (plain[-1:] in "])"):  # an end of a row that Python printed
+            plain = plain.strip("[]()")
         return _TRUTH.get(plain) if plain == cell.lower() else self.number(plain)
+
+
+def _unquoted(cell: str) -> str:
+    """Without single quotes, or the apostrophe that keeps a spreadsheet from running text as a formula."""
+    return cell[1:-1] if cell[:1] == cell[-1:] == "'" else re.sub(r"(^|; *)'(?= *[=+@-])", r"\1", cell)
 
 
 def clock_seconds(cell: str) -> float | None:

@@ -11,8 +11,8 @@ from devices.files.text.cells import Dialect, find_dialect
 from devices.files.text.file import TextFile
 from streamer.streams import Marker
 
-Found = tuple[Sequence[Track], Callable[[], Iterable[Marker]]]
-"""The tracks, and a function that reads the markers."""
+Found = tuple[Sequence[Track], Callable[[], Iterable[Marker | float]]]
+"""The tracks, and a function that reads the markers, as `FileRecording.scan_markers` gives them."""
 
 
 @dataclass(frozen=True)

@@ -142,11 +142,11 @@ def _guessed(head: bytes) -> str:
     even, odd = head[:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > len(head[:2000]) / 4 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _code_page(b"\n".join(line for line in head.splitlines() if not line.isascii())[:4096])
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    # A stray byte from a serial line does not undo what the sound sequences show.
+    if 2 * text.count("\ufffd") <= len(re.findall(r"[\x80-\ufffc]", text)):
+        return "utf-8"
+    return _code_page(b"\n".join(line for line in head.splitlines() if not line.isascii())[:4096])
 
 
 def _code_page(text: bytes) -> str:

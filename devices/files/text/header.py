@@ -68,7 +68,10 @@ def _header_cells(line: str, body: Body) -> list[str]:
         line = re.sub(r"^(#+|%+|//) *", "", line)
     cells = body.dialect.split(line)
     if body.width == 1:
-        return cells if len([cell for cell in cells if cell]) == 1 else [line]
+        # Further names may stand over cells that are still empty. If not, the one name holds a comma.
+        lines = body.file.head[0]
+        spare = len(body.dialect.split(lines[len(lines) * 3 // 4])) >= len(cells)
+        return cells if spare or len([cell for cell in cells if cell]) == 1 else [line]
     choices = [cells]
     if body.dialect.separator == " ":
         choices += [re.split(r"\s{2,}|\t", line), re.split(r"\s+(?![\s(\[])", line)]

@@ -16,7 +16,7 @@ from streamer.streams import Channel, Marker
 
 def column_markers(
     body: Body, channels: Sequence[Channel | None], group: Group, given: float | None
-) -> Iterator[Marker]:
+) -> Iterator[Marker | float]:
     """A marker wherever a column of events, labels or comments changes to a new text."""
     columns = [
         column
@@ -41,8 +41,10 @@ def column_markers(
         yield from row_markers(body, group, group.axis.rate or given or 1.0, notes)
 
 
-def row_markers(body: Body, group: Group, rate: float, notes: Callable[[str], list[str]]) -> Iterator[Marker]:
-    """The `notes` of each line, at the time of that line's sample."""
+def row_markers(
+    body: Body, group: Group, rate: float, notes: Callable[[str], list[str]]
+) -> Iterator[Marker | float]:
+    """The `notes` of each line, at the time of that line's sample. After each block, the time reached."""
     waiting: deque[list[str]] = deque()
 
     def flagged() -> Iterator[Rows]:
@@ -55,6 +57,7 @@ def row_markers(body: Body, group: Group, rate: float, notes: Callable[[str], li
         for at in index[rows[:, -1] == 1]:
             for text in waiting.popleft():
                 yield Marker(text.encode("utf-8", "replace").decode(), group.start + int(at) / rate)
+        yield group.start + int(index[-1]) / rate
 
 
 def _has_words(body: Body, column: int) -> bool:

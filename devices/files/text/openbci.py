@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from devices.files.columns import time_axis
-from devices.files.recording import Track, no_samples
+from devices.files.recording import no_samples
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.export import Export, Found
 from devices.files.text.header import header_channels, stated_rate
@@ -56,11 +56,12 @@ def _channel(name: str) -> Channel:
     return Channel(name, "g", "accel") if name.startswith("Accel") else Channel(name, role="other")
 
 
-def _markers(table: Table, marks: list[int], axis: Axis, given: float | None) -> Iterator[Marker]:
+def _markers(table: Table, marks: list[int], axis: Axis, given: float | None) -> Iterator[Marker | float]:
     if not marks:
         return
-    track: Track = table_track(table, marks[:1], axis)
+    track, rate = table_track(table, marks[:1], axis), axis.rate or given or 1.0
     with closing(track.blocks()) as blocks:
         for index, values in blocks:
             for row in np.flatnonzero(np.nan_to_num(values[:, 0])):
-                yield Marker(f"{values[row, 0]:g}", (index + int(row)) / (axis.rate or given or 1.0))
+                yield Marker(f"{values[row, 0]:g}", (index + int(row)) / rate)
+            yield (index + len(values)) / rate

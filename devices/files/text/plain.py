@@ -43,22 +43,31 @@ def plain_body(export: Export) -> Body:
     file, dialect, lines = export.file, export.dialect, export.lines
     rows = [dialect.split(line) for line in spread(numeric_lines(lines))]
     if not rows:
-        raise no_samples(file.path)
+        raise _no_rows(export)
     body = Body(file, dialect, 0, *column_kinds(file, dialect, rows))
     counts = sorted(_numbers_in(cells, body) for cells in rows)
     needed = max(1, (counts[len(counts) // 2] + 1) // 2)
     usual = sorted(map(len, rows))[len(rows) // 2]
     for at, cells in _filled(lines, dialect, 0):
-        whole = (
-            len(cells) >= min(usual, body.width) and not numbers_columns(cells) and not _counts_rows(cells)
-        )
+        heading = numbers_columns(cells) or _counts_rows(cells) or _numbers_fractions(cells, rows, dialect)
+        whole = len(cells) >= min(usual, body.width) and not heading
         if whole and _numbers_in(cells, body) >= needed and not _is_title(at, lines, body):
             names = header_channels(lines[:at], body)
             last = max((at + 1 for at, cell in enumerate(cells) if cell and at < len(names)), default=0)
             extra = range(body.width, max(last, len(names) if len(cells) >= len(names) else 0))
             _check_commas(body, lines[:at], rows)
             return replace(body, skip=at, width=body.width + len(extra), numbers=(*body.numbers, *extra))
-    raise no_samples(file.path)
+    raise _no_rows(export)
+
+
+def _no_rows(export: Export) -> UserError:
+    filled = [line for line in export.lines if line.strip() and not is_comment(line)]
+    if len(filled) < 20:
+        return no_samples(export.file.path)
+    return UserError(
+        f"{export.file.path.name} has no rows of numbers, only lines such as {filled[10][:40]!r}. "
+        "Save it with one sample in each row, and one number in each cell."
+    )
 
 
 def _filled(lines: Sequence[str], dialect: Dialect, first: int) -> Iterator[tuple[int, list[str]]]:
@@ -84,8 +93,6 @@ def _numbers_in(cells: Sequence[str], body: Body) -> int:
 
 def _is_title(at: int, lines: Sequence[str], body: Body) -> bool:
     """Whether this row of numbers belongs to the header, because a row of names comes right after it."""
-    if not any(line.strip() for line in lines[:at]):
-        return False
     for _, cells in islice(_filled(lines, body.dialect, at + 1), 2):
         words = [
             cell for cell in cells if re.match(r"\W*[^\W\d]", cell) and body.dialect.number(cell) is None
@@ -93,6 +100,22 @@ def _is_title(at: int, lines: Sequence[str], body: Body) -> bool:
         if len(words) >= max(2, body.width):
             return True
     return False
+
+
+def _numbers_fractions(cells: Sequence[str], rows: Sequence[list[str]], dialect: Dialect) -> bool:
+    """Whether a row such as `0,1` or `1,2,3` numbers columns, in which no other value is written so."""
+    first = 1 if cells[0] == "" else 0
+    names = list(cells[first:])
+    if len(cells) < 2 or len(rows) < 20 or names[0] not in ("0", "1"):
+        return False
+    if names != [str(int(names[0]) + at) for at in range(len(names))]:
+        return False
+    below = [row[first:] for row in rows if row != list(cells) and row[first:]]
+    if any(cell.lstrip("-").isdigit() for row in below for cell in row):
+        return False
+    # `0,1` is also the first row of a time column and a cosine.
+    leading = [dialect.number(row[0]) or 0.0 for row in below]
+    return leading != sorted(leading)
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:

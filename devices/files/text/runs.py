@@ -18,7 +18,7 @@ class Run:
 
     track: Track
     name: str
-    markers: Callable[[], Iterable[Marker]] = tuple
+    markers: Callable[[], Iterable[Marker | float]] = tuple
     began: float | None = None
     """Seconds on any clock that all runs share."""
 
@@ -44,12 +44,16 @@ def join_runs(runs: Sequence[Run], given: float | None) -> Found:
             replace(run.track, blocks=partial(_chained, placed), length=length, part=run.name, start=first)
         )
 
-    def markers() -> Iterator[Marker]:
+    def markers() -> Iterator[Marker | float]:
         for start, run in zip(starts, runs, strict=False):
             if run is not runs[0]:
                 yield Marker(run.name, start)
-            for marker in run.markers():
-                yield Marker(marker.text, start + (marker.stamp or 0.0))
+            for found in run.markers():
+                yield (
+                    Marker(found.text, start + (found.stamp or 0.0))
+                    if isinstance(found, Marker)
+                    else start + found
+                )
 
     return tracks, markers
 

@@ -44,8 +44,10 @@ def test_a_folder_and_a_workbook_are_refused(tmp_path):
         (gzip.compress(b"1,2\n"), "Unpack it"),
         (b"RIFF\0\0\0\0WAVEfmt ", "not a readable WAV"),
         (b"MATLAB 5.0 MAT-file", "not a readable MAT"),
+        (b'{"emg": [\n1.5,\n2.5\n]}\n', "is JSON"),
+        (b"version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_an_unreadable_file_names_its_fault(saved, content, message):
     with pytest.raises(UserError, match=message):

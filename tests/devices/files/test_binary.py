@@ -199,3 +199,24 @@ def test_edf_samples_that_are_annotated_as_filler_are_gaps(path):
     assert_array_equal(result.index, np.r_[:50, 75:390])
     assert_allclose(result.samples[:, 0], VALUES[result.index, 0], atol=1e-4)
     assert not markers(path)
+
+
+@pytest.mark.parametrize("declared", [0, 96, 2**62])
+def test_an_unfinished_rf64_is_whole(path, declared):
+    soundfile.write(path, noise(400, 2) / 8, 2000, "PCM_24", format="RF64")
+    expected = soundfile.read(path)[0]
+    patch(path, path.read_bytes().index(b"ds64") + 16, struct.pack("<Q", declared))
+    result = read(path)
+    assert_array_equal(result.samples, expected)
+    assert result.stream.channels[0].limits == (-1, 1 - 2**-23)
+
+
+def test_a_sampling_rate_comes_before_any_other_frequency(tmp_path):
+    np.savez(tmp_path / "a.npz", emg=noise(50), freq=50, fs=2000)
+    assert read(tmp_path / "a.npz").rate == 2000
+
+
+def test_arrays_beside_trials_do_not_pass_for_the_signal(tmp_path):
+    np.savez(tmp_path / "a.npz", trials=noise(3, 100, 2), taps=noise(5), fs=2000)
+    with pytest.raises(UserError, match=r"'trials' .* 3 dimensions"):
+        opened(tmp_path / "a.npz")

@@ -130,8 +130,39 @@ def test_counters_digital_lines_and_stamps_are_never_signals(saved):
     assert (result.names, result.roles) == (["sample", "host"], [None, "other"])
 
 
-def test_the_numbers_that_pandas_writes_over_columns_are_no_sample(saved):
-    assert_array_equal(read(saved(",0,1\n" + lines(range(60), *VALUES.T)), 1).samples[:, 1:], VALUES)
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        (",0,1", [range(60), *VALUES.T]),
+        (",0", [range(60), VALUES[:, 0]]),
+        ("0,1", VALUES.T),
+        ("1,2", VALUES.T),
+        ("2024,7\na,b", VALUES.T),
+    ],
+)
+def test_numbers_over_the_columns_are_no_sample(saved, header, columns):
+    assert_array_equal(read(saved(f"{header}\n" + lines(*columns)), 1).samples.T, columns)
+
+
+def test_a_first_row_of_0_and_1_before_rising_times_is_a_sample(saved):
+    result = read(saved("0,1\n" + lines(np.arange(1, 61) / 1000, VALUES[:, 0])))
+    assert_array_equal(result.samples[:, 0], [1, *VALUES[:, 0]])
+
+
+@pytest.mark.parametrize("kind", [list, tuple])
+def test_rows_that_python_printed_keep_their_outer_columns(saved, kind):
+    values = noise(60, 3)
+    assert_array_equal(read(saved("\n".join(str(kind(row)) for row in values.tolist())), 1).samples, values)
+
+
+def test_a_thinned_index_an_idle_pin_and_a_side_note_are_no_signals(saved):
+    columns = range(0, 3000, 10), np.arange(300) / 200, noise(300), [0] * 300, [0.3, *[""] * 299]
+    assert read(saved(",time,a,D2,mean\n" + lines(*columns))).roles == ["other", None, "other", "other"]
+
+
+def test_a_stray_byte_does_not_spoil_the_names_of_utf8(saved):
+    text = "Bíceps (µV),Tríceps (µV)\n" + lines(*VALUES.T)
+    assert read(saved(text.encode() + b"\xff\n"), 1).names == ["Bíceps", "Tríceps"]
 
 
 @pytest.mark.parametrize(
@@ -195,12 +226,14 @@ def test_an_ambiguous_time_unit_names_its_flag(saved):
         (HEADER + ROWS.replace(".", ","), {}, "both separators and decimal signs"),
         ("1," * 600_000, {}, "line of over 1,048,576"),
         (("1.5," * 9000 + "\n") * 3, {}, "columns, and the limit"),
+        ("time,a\n" + lines(TIMES[::-1], VALUES[:, 0]), {}, "oldest first"),
+        (lines([f"emg:{value}" for value in VALUES[:, 0]]), {}, "only lines such as 'emg:"),
         (CLEAN, {"time": "Tme"}, "Did you mean 'Time'"),
         (CLEAN, {"time": 2}, "do not rise"),
         (CLEAN, {"encoding": "rot13"}, "no text encoding"),
         (CLEAN, {"seperator": ";"}, "Did you mean 'separator'"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_bad_text_is_refused_with_its_cause(saved, text, options, message):
     with pytest.raises(UserError, match=message):

@@ -97,3 +97,9 @@ def test_gaps_do_not_depend_on_the_blocks(cuts):
     rows = np.column_stack([CUT / 100, CUT])
     blocks = indexed(np.split(rows, sorted(cuts)), [1], Axis(100, (0, Cadence(0.01))))
     assert_array_equal(np.concatenate([index for index, _ in blocks]), CUT)
+
+
+def test_stamps_that_grow_coarse_leave_no_gap(saved):
+    index = np.arange(196_000, 202_000)  # MATLAB's csvwrite keeps five digits, so 10 ms from 100 s on
+    text = lines([f"{time:.5g}" for time in index / 2000], noise(len(index)))
+    assert_array_equal(read(saved(text)).index, index - index[0])

@@ -112,6 +112,16 @@ def test_another_recorders_labels_gaps_and_numeric_markers(tmp_path):
     assert recording.markers() == [Marker("42", pytest.approx(0.004))]
 
 
+@pytest.mark.parametrize("jitter", [0, 0.003])
+def test_a_short_gap_of_another_recorder_is_not_smoothed_over(tmp_path, jitter):
+    starts = np.r_[0:1000:5, 1200:2000:5]
+    late = np.random.default_rng(0).uniform(0, jitter, len(starts))
+    blocks = [samples(7, 90 + at / 1000 + by, ramp(at, 5)) for at, by in zip(starts, late, strict=True)]
+    index, _, values = read(opened(saved(tmp_path, theirs(starts=()) + b"".join(blocks))))
+    assert np.count_nonzero(np.diff(index) > 1) == 1
+    np.testing.assert_allclose(index, values[:, 0], rtol=0, atol=1 if jitter else 0)
+
+
 @pytest.mark.parametrize(
     ("content", "name"), [(ours(3, 3), "arm"), (theirs(), "amp")], ids=["ours", "theirs"]
 )

@@ -89,6 +89,9 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     header, one, two = csv_rows(written(tmp_path, "csv", recording))
     assert header[1:3] == ["'=1+1", 'a,"b";\'=2']
     assert (one[1:], two[1:]) == (["-1.0", "", ""], ["", "2.0", "'@x +y"])
+    found = opened(tmp_path / "out.csv")
+    assert [channel.name for channel in found.streams[0].channels] == ["=1+1", 'a,"b";=2']
+    assert [marker.text for marker in found.markers()] == ["@x +y"]
 
 
 def test_mat_as_scipy_reads_it(tmp_path):
@@ -182,6 +185,17 @@ def test_our_readers_give_back_channels_rates_gaps_and_markers(tmp_path, ending,
         assert np.array_equal(read(found, stream)[0], index)
         assert np.array_equal(read(found, stream)[2], values)
     assert list(found.markers()) == [Marker(marker.text, pytest.approx(marker.stamp)) for marker in MARKERS]
+
+
+@pytest.mark.parametrize("ending", ["mat", "npz"])
+@pytest.mark.parametrize("rows", [1, 3])
+def test_fewer_samples_than_channels_come_back_as_they_were(tmp_path, ending, rows):
+    wide = Stream("arm", 300.0, tuple(Channel(f"m{number} (left)", "V", "emg") for number in range(8)))
+    values = VALUES[:12].reshape(3, 8)[:rows]
+    tracks = [(wide, np.arange(rows), values), (IMU, np.arange(1), VALUES[:1, :1])]
+    found = opened(written(tmp_path, ending, Memory(tracks)))
+    assert [stream.channels for stream in found.streams] == [wide.channels, IMU.channels]
+    assert np.array_equal(read(found)[2], values)
 
 
 def test_our_reader_gives_back_a_bdf(tmp_path):
