@@ -8,9 +8,9 @@ from typing import Any
 
 from dsp.measure_settings import ForceFit
 from streamer.errors import UserError
+from streamer.text_file import read_text
 
 VERSION = 1
-_MAX_BYTES = 65536
 _REMEDY = "Make one with: myostream analyze FILE --force CHANNEL --save-fit fit.json"
 
 
@@ -33,8 +33,7 @@ def _read(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise UserError(f"There is no force fit {path}. {_REMEDY}")
     try:
-        with path.open("rb") as file:
-            document = json.loads(file.read(_MAX_BYTES))
+        document = json.loads(read_text(path, _REMEDY))
         version, keys = document["version"], document["force_fit"]
     except (ValueError, KeyError, TypeError, RecursionError):
         version = keys = None

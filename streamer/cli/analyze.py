@@ -44,10 +44,8 @@ def analyze(
         Path | None, Option(metavar="FILE.json", help="Save the force fit, for live estimates.")
     ] = None,
     as_json: flags.Json = False,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
-    out: Annotated[
-        Path | None, Option(metavar="PATH", help="Write CSV tables: a folder or FILE.csv.")
-    ] = None,
+    report: flags.Report = None,
+    out: flags.Out = None,
 ) -> None:
     """Find the bursts, fatigue and signal quality of a file, and set its EMG against force."""
     keys = flags.source_keys(locals())

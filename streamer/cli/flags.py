@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -9,6 +10,8 @@ Keys = Annotated[
     str | None, Option(metavar="FOLDER", envvar="MYOSTREAM_KEYS", help="Key folder, for a secured bus.")
 ]
 Json = Annotated[bool, Option("--json", help="Write the result as JSON.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")]
+Out = Annotated[Path | None, Option(metavar="PATH", help="Write CSV tables: a folder or FILE.csv.")]
 
 Name = Annotated[str | None, Option(help="The source's name in topics.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="Samples per second, if the source does not say.")]

@@ -1,6 +1,5 @@
 """`velocity`: muscle-fibre conduction velocity in a file."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -30,10 +29,8 @@ def velocity(
     steps: Annotated[int, Option(metavar="N", help="How many steps it takes.")] = 100,
     factors: Annotated[str, Option(metavar="N,N", help="Its downsampling factors.")] = "1,2,4,8",
     as_json: flags.Json = False,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")] = None,
-    out: Annotated[
-        Path | None, Option(metavar="PATH", help="Write CSV tables: a folder or FILE.csv.")
-    ] = None,
+    report: flags.Report = None,
+    out: flags.Out = None,
 ) -> None:
     """Measure conduction velocity from electrodes that lie in a row along the fibres."""
     keys = flags.source_keys(locals())
