@@ -34,6 +34,11 @@ class Line:
             Edges(times, np.ones(len(times), bool), times[0] - 3 * blur, times[-1] + 3 * blur, blur), 0.0
         )
 
+    @property
+    def delay(self) -> float:
+        """Seconds by which a filter may have made it late. Chips of a few samples leave no room to tell."""
+        return self.edges.delay if self.edges.shortest() > 4.5 * self.period else 0.0
+
 
 @dataclass(frozen=True)
 class LineFit:
@@ -65,7 +70,7 @@ def fit_lines(source: Line, reference: Line, near: float | None = None) -> LineF
     seconds = float(np.ptp(pairs.times))
     return LineFit(
         fit.map,
-        math.hypot(2 * fit.lag_error, hidden + abs(source.edges.delay - reference.edges.delay)),
+        math.hypot(2 * fit.lag_error, hidden + abs(source.delay - reference.delay)),
         2 * math.hypot(fit.slope_error, hidden / seconds),
         pairs,
         shared.share,
@@ -122,7 +127,10 @@ def _hidden(source: Line, reference: Line, pairs: Pairs) -> tuple[float, float]:
     slope = float(np.polyfit(pairs.times - pairs.times[0], pairs.reference_times, 1)[0])
     finer = min(source, reference, key=lambda line: line.period)
     times = pairs.reference_times if finer is reference else pairs.times
-    if chip := chip_length(finer.edges.between(times[0], times[-1]).newest(4096)):
+    edges = finer.edges.between(times[0], times[-1]).newest(4096)
+    chip = chip_length(edges)
+    # A few random pulses fit some grid loosely by chance.
+    if chip and abs(np.exp(2j * np.pi * edges.times / chip).mean()) > 0.6:
         periods = [period for period in (source.period * slope, reference.period) if period]
         seconds = min(float(np.ptp(times)), SMOOTHING)
         return hidden_error(chip if finer is reference else chip * slope, seconds, periods)

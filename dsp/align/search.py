@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp.align.stretches import FEWEST_PAIRS, Stretch, grow, propose
 from dsp.align.time_map import NoMatch
+from dsp.sync.acquisition import FEWEST_EDGES
 from dsp.sync.edges import Edges
 from dsp.sync.grid import chip_length
 from dsp.sync.matching import Mapping, tolerance
@@ -53,8 +54,11 @@ def find_shared(source: Edges, reference: Edges, near: float | None = None) -> S
     share = _share(source, reference, stretches)
     if share < 0.5 and max(map(search.bits, stretches)) < OVERWHELMING:
         raise NoMatch("the sync lines agree only for a moment, which may be chance")
-    if period and near is None and (period < SHORTEST_PERIOD or abs(anchor.offset(0.0)) > period / 3):
-        raise Ambiguous(f"the lag is ambiguous, because the sync signal repeats every {period:.4g} s")
+    if period and near is None:
+        # A code that repeats now and then may be trusted to have begun nearby; a plain beat may not.
+        shortest = max(SHORTEST_PERIOD, FEWEST_EDGES * (anchor.end - anchor.start) / len(anchor.pairs))
+        if period < shortest or abs(anchor.offset(0.0)) > period / 3:
+            raise Ambiguous(f"the lag is ambiguous, because the sync signal repeats every {period:.4g} s")
     return Shared(stretches, share, period)
 
 

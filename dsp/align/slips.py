@@ -23,13 +23,13 @@ def fit_pairs(
     `periods` are the source's and the reference's sample intervals; `stiff` is as for `smooth`.
     """
     times, offsets = pairs.times, pairs.reference_times - pairs.times
-    if 0 < pairs.rising.sum() < len(pairs):
+    changes = np.diff(offsets) - _tilt(times, offsets) * np.diff(times)
+    turns = np.diff(pairs.rising.astype(int))
+    if (turns > 0).any() and (turns < 0).any():
         # A threshold off the middle makes rises late and falls early. That cancels, and is not noise.
-        turns = np.diff(offsets)[pairs.rising[1:] & ~pairs.rising[:-1]]
-        back = np.diff(offsets)[~pairs.rising[1:] & pairs.rising[:-1]]
-        if len(turns) and len(back):
-            offsets = offsets - (_middle(turns) - _middle(back)) / 2 * (pairs.rising - 0.5)
-    noise = _spread(np.diff(offsets) - _tilt(times, offsets) * np.diff(times)) / math.sqrt(2)
+        lopsided = (_middle(changes[turns > 0]) - _middle(changes[turns < 0])) / 2
+        offsets, changes = offsets - lopsided * (pairs.rising - 0.5), changes - lopsided * turns
+    noise = _spread(changes) / math.sqrt(2)
     floor = max(0.3 * noise**2, 1e-12)
     for _ in range(6):
         errors = times + offsets - smooth(times, offsets, cuts, floor, stiff=True).map(times)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from streamer.errors import UserError
 from streamer.node.stage import Output, Stage
-from streamer.streams import Source
+from streamer.streams import Role, Source
 from streamer.timing.aligned import Aligned
 from streamer.timing.session_clock import SessionClock
 from streamer.timing.settings import SyncSettings
@@ -24,7 +24,9 @@ class Clocks:
     def __init__(self, settings: SyncSettings, sources: Sequence[Source], speed: float) -> None:
         self.session = SessionClock(speed)
         self._settings, self._code = settings, settings.known_code
-        self._wanted = settings.reference or next((source.name for source in sources if source.sync), None)
+        self._role: Role = "sync" if settings.by == "sync" else "emg"
+        able = (source.name for source in sources if source.sync or self._role == "emg")
+        self._wanted = settings.reference or next(able, None)
         self._reference: Reference | None = None
         self._grid = settings.rate or (_DEFAULT_GRID if self._code else None)
 
@@ -35,19 +37,20 @@ class Clocks:
             return clock, []
         stages: list[Stage] = []
         follows = False
-        if stream.columns("sync"):
+        if stream.columns(self._role):
             from streamer.timing.follower import Follower, Reference  # loads the tracker
 
             if follows := not self._is_reference(stream.name, source):
-                stages.append(Follower(clock, self._code, lambda: self._reference))
+                stages.append(Follower(clock, self._role, self._code, lambda: self._reference))
                 self.session.anchor = self.session.anchor or (clock if self._code else None)
             else:
                 clock.is_reference, self.session.anchor = True, clock
-                self._reference = Reference(clock)
+                self._reference = Reference(clock, self._role)
                 stages.append(self._reference)
         elif stream.name == self._settings.reference:
             raise UserError(
-                f"{stream.name} is the reference, and has no sync channel. Name it with sync = ..."
+                f"{stream.name} is the reference, and has no {self._role} channel. "
+                f"Name it with {self._role} = ..."
             )
         if self._grid is None:
             self._grid = stream.rate if self._wanted in (None, source, stream.name) else _DEFAULT_GRID

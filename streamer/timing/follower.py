@@ -3,27 +3,48 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from dsp.arrival import Line
 from dsp.prbs import Code
 from dsp.sync.tracker import ClockEstimate, ClockTracker
 from streamer.node.stage import Batch, Stage, describe
+from streamer.streams import Role, Stream
 from streamer.timing.stream_clock import StreamClock
+
+if TYPE_CHECKING:
+    from dsp.align.envelope_tracker import EnvelopeTracker
+
+Tracker: TypeAlias = "ClockTracker | EnvelopeTracker"
+
+
+def _columns(stream: Stream, role: Role) -> int | list[int]:
+    """What a tracker is fed: one sync line as (n,), or all EMG as (n, channels)."""
+    return stream.columns(role)[0] if role == "sync" else stream.columns(role)
 
 
 class Reference(Stage):
-    """Hands the reference's sync line to every follower's tracker."""
+    """Hands the reference's sync line, or its EMG, to every follower's tracker."""
 
-    def __init__(self, clock: StreamClock) -> None:
+    def __init__(self, clock: StreamClock, role: Role) -> None:
         super().__init__()
-        self.clock, self._column = clock, clock.stream.columns("sync")[0]
-        self._trackers: dict[str, ClockTracker] = {}
+        self.clock, self._role, self._columns = clock, role, _columns(clock.stream, role)
+        self._trackers: dict[str, Tracker] = {}
         self._index = 0
 
-    def tracker_for(self, follower: StreamClock) -> ClockTracker:
+    def tracker_for(self, follower: StreamClock) -> Tracker:
         """A new tracker, which is fed the reference from here on."""
-        tracker = ClockTracker(follower.stream.rate, self.clock.stream.rate)
+        ours, theirs = follower.stream, self.clock.stream
+        if self._role == "sync":
+            tracker: Tracker = ClockTracker(ours.rate, theirs.rate)
+        else:
+            from dsp.align.envelope_tracker import EnvelopeTracker  # loads more of SciPy
+
+            tracker = EnvelopeTracker(
+                ours.rate, len(ours.columns("emg")), theirs.rate, len(theirs.columns("emg"))
+            )
         tracker.skip_reference(self._index)
         self._trackers[follower.stream.name] = tracker
         return tracker
@@ -31,7 +52,7 @@ class Reference(Stage):
     def __call__(self, batch: Batch) -> None:
         self._index = batch.index + len(batch.raw)
         for tracker in self._trackers.values():
-            tracker.feed_reference(batch.raw[:, self._column])
+            tracker.feed_reference(batch.raw[:, self._columns])
 
     def skip(self, index: int, count: int) -> None:
         for tracker in self._trackers.values():
@@ -39,15 +60,17 @@ class Reference(Stage):
 
 
 class Follower(Stage):
-    """Tracks a stream's sync line against a known code, or against the reference once that is there."""
+    """Tracks a stream's channels of one role against a known code, or the reference once that is there."""
 
-    def __init__(self, clock: StreamClock, code: Code | None, find: Callable[[], Reference | None]) -> None:
+    def __init__(
+        self, clock: StreamClock, role: Role, code: Code | None, find: Callable[[], Reference | None]
+    ) -> None:
         super().__init__()
         stream = clock.stream
         self._clock, self._code, self._find = clock, code, find
-        self._column, self._topic = stream.columns("sync")[0], clock.output.topic("clock")
-        self.topics["clock"] = describe(0.0, [stream.channels[self._column]])
-        self._tracker = ClockTracker.for_code(stream.rate, code) if code else None
+        self._columns, self._topic = _columns(stream, role), clock.output.topic("clock")
+        self.topics["clock"] = describe(0.0, [stream.channels[at] for at in np.atleast_1d(self._columns)])
+        self._tracker: Tracker | None = ClockTracker.for_code(stream.rate, code) if code else None
         self._reference: Reference | None = None
         self._newest: ClockEstimate | None = None
         self._next_second = 0.0
@@ -58,7 +81,7 @@ class Follower(Stage):
             self._reference, self._tracker = reference, reference.tracker_for(self._clock)
             self._tracker.skip(batch.index)
         if self._tracker is not None:
-            for estimate in self._tracker.feed(batch.raw[:, self._column]):
+            for estimate in self._tracker.feed(batch.raw[:, self._columns]):
                 self._take(estimate, self._tracker)
         elif self._second_begins(index := batch.index + len(batch.raw) - 1):
             reason = "the reference has not sent anything yet"
@@ -73,13 +96,14 @@ class Follower(Stage):
     def status(self) -> dict[str, Any]:
         return {"clock": self._newest.state if self._newest else "searching"}
 
-    def _take(self, estimate: ClockEstimate, tracker: ClockTracker) -> None:
+    def _take(self, estimate: ClockEstimate, tracker: Tracker) -> None:
         before, self._newest = self._newest, estimate
         header = {key: value for key, value in asdict(estimate).items() if value is not None}
         header["reference"] = self._reference.clock.stream.name if self._reference else "code"
         if estimate.state == "searching":
             header["time"] = self._clock.timeline(estimate.index)
-            self._hint(tracker)
+            if isinstance(tracker, ClockTracker):
+                self._hint(tracker)
         else:
             header["time"] = self._session_time(header["reference_index"])
             self._clock.lock(Line(estimate.index, header["time"], 1 / header["rate"], header["uncertainty"]))
@@ -87,7 +111,8 @@ class Follower(Stage):
             whose = "" if slipped > 0 else " from the reference"
             text = f"{abs(slipped)} samples vanished unannounced{whose}; its time is right again"
             self._clock.output.event("slip", text, estimate.index, slipped=slipped)
-        if self._topic.subscribed and estimate.state == "locked" and self._second_begins(estimate.index):
+        has_peak = self._topic.subscribed and estimate.state == "locked"
+        if has_peak and isinstance(tracker, ClockTracker) and self._second_begins(estimate.index):
             lags, values = tracker.peak()
             header["peak"] = {"lags": lags.tolist(), "values": values.tolist()}
         self._topic.send(header)

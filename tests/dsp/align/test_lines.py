@@ -112,6 +112,14 @@ def test_a_periodic_signal_is_ambiguous_until_a_rough_lag_is_given(signal):
     assert fit_lines(source, reference, near=4.02).map(0.0) == pytest.approx(4.0, abs=5e-4)
 
 
+def test_evenly_spaced_pulses_are_ambiguous_however_far_apart():
+    def beat(times):
+        return 1.0 * (times % 15 < 0.05)
+
+    with pytest.raises(NoMatch, match="repeats every 15 s"):
+        fit_lines(line(ARM, signal=beat), daq(beat))
+
+
 def test_a_code_that_repeats_slowly_takes_the_least_lag_and_says_so():
     code = Code((11, 9))
     fit = fit_lines(line(ARM, signal=code.level, seconds=50), daq(code.level, 50))
