@@ -45,7 +45,7 @@ def _crc_holds(frame: bytes) -> bool:
 class Bitalino(Decoder):
     """The first four channels that are asked for have 10 bits, a fifth and a sixth only 6."""
 
-    commanded, modulus = True, 16
+    commanded, free_running, modulus = True, False, 16
     stop, stop_if_idle = b"\x00", b"\xff"
     advice = "Check that the board is on and paired."
 

@@ -30,7 +30,7 @@ class Chords(Decoder):
     """The frames give the number of channels, so a board with an unknown name works too."""
 
     bauds, usual_rates, modulus = (230400, 115200), (250.0, 500.0), 256
-    commanded, stop = True, b"STOP\n"
+    commanded, free_running, stop = True, False, b"STOP\n"
     advice = "Check that the board runs the Chords firmware."
 
     def __init__(self, source: Source) -> None:

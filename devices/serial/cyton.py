@@ -28,7 +28,7 @@ class CytonOptions(Options, frozen=True):
 class Cyton(Decoder):
     """The accelerometer updates at 25 Hz. Its newest reading is repeated, and is NaN before the first."""
 
-    commanded, stop = True, b"s"
+    commanded, free_running, stop = True, False, b"s"
     advice = "Check that the board's switch is on PC and the dongle's on GPIO 6."
     options: CytonOptions
 

@@ -31,10 +31,10 @@ class Ask:
 
 
 Handshake = Generator[Ask, bytes, None]
-"""Each `yield` gives back what was heard. None of that becomes samples."""
+"""Each `yield` gives back what was heard."""
 
 LISTEN = Ask(b"", 0.05)
-"""Clears what came before anyone was reading."""
+"""Lets what is on its way arrive."""
 FLOOD = rb"|\A.{1024}"
 """Add it to `until` where a device that streams on regardless is not going to answer."""
 
@@ -47,6 +47,8 @@ class Decoder:
     """Tried in turn, unless the user gives one."""
     commanded = False
     """Whether the device may stay silent until it has had its handshake."""
+    free_running = True
+    """Whether what it sends before and during the handshake are samples like the later ones."""
     stop = stop_if_idle = b""
     """The second is for a device to which, when idle, the first means something else."""
     advice = ""
@@ -67,7 +69,10 @@ class Decoder:
 
     def handshake(self) -> Handshake:
         """The steps that start the device."""
-        yield LISTEN
+        yield from ()
+
+    def skip(self, data: bytes) -> None:
+        """Take note of all that the device has sent so far, none of which is to become samples."""
 
     def markers(self) -> Sequence[str]:
         """The device's events since the last call."""

@@ -1,5 +1,6 @@
 """The one reader of a serial port: it plays a protocol's handshake, and feeds its decoder."""
 
+import math
 import re
 import time
 from collections.abc import Callable
@@ -10,7 +11,8 @@ import numpy as np
 
 from devices.indexer import Indexer
 from devices.serial.adc import Scale
-from devices.serial.decoder import LISTEN, Decoder, Handshake, Run
+from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Run
+from devices.serial.early import EarlyReader
 from devices.serial.port import Port
 from devices.serial.rate import RateMeter
 from streamer.errors import DeviceLost
@@ -22,6 +24,8 @@ _TELL_JUNK, _TELL_SILENCE = 1.0, 1.7
 _JUNK_BYTES = 48
 """More than a frame cut short or a greeting."""
 _LONGEST_REPLY = 16384
+_MORE = Ask(b"", 0.7, rb".")
+"""Shows whether a device is still sending, even in lumps."""
 _MOST_LOST = 256
 """Before the rate is known, a larger loss cannot be told from a counter's reset."""
 
@@ -38,6 +42,9 @@ class SerialDevice:
         self._next_baud = cycle(self._bauds)
         self._baud = next(self._next_baud)
         self._port = Port(source.location, self._baud)
+        self._early_reader = EarlyReader(self._port)
+        self._kept = bytearray()
+        """What has come before the end of the handshake."""
         self._handshake: Handshake | None = None
         self._ask, self._reply = LISTEN, b""
         self._channels: tuple[Channel, ...] = ()
@@ -50,42 +57,33 @@ class SerialDevice:
 
     def read(self) -> list[Event]:
         """What has come, as soon as anything has."""
-        if not self._began:
-            self._began = self._decoded = time.perf_counter()
-            self._start()
         try:
-            data = self._port.read()
+            if not self._began:
+                self._began = self._decoded = time.perf_counter()
+                self._start(self._early_reader)
+            data, now = self._port.read(), time.perf_counter()
+            if data:
+                self._heard = now
+            if self._handshake is not None:
+                self._converse(self._handshake, data, now)
+                if self._handshake is not None:
+                    return self._trouble(now)
+                data = self._take_kept()
+            elif self._kept:  # there was no handshake to wait for
+                data = self._take_kept() + data
         except DeviceLost:
-            if self._indexer is not None and (held := self._indexer.flush()):
-                return [*held]
+            if held := self._flush():
+                return held
             raise
-        now = time.perf_counter()
-        if data:
-            self._heard = now
-        if self._handshake is not None:
-            self._converse(self._handshake, data, now)
-            return self._trouble(now)
-        decoder = self._decoder
-        runs = decoder(data) if data else []
-        if runs:
-            self._decoded, self._rejected, self._junk, self._told = now, decoder.rejected, 0, ""
-            if decoder.channels is not self._channels:
-                self._describe()
-        events: list[Event]
-        if self._indexer is None:
-            events = self._measure(runs, now) if runs else []
-        else:
-            scale = self._scale
-            events = self._indexer([(lost, scale(rows)) for lost, rows in runs], now)  # type: ignore[assignment]
-        for text in decoder.markers():
-            events.append(Marker(text))
-        if not runs:
+        events = self._decode(data, now)
+        if self._decoded != now:
             events += self._trouble(now)
             self._retry(now)
         return events
 
     def close(self) -> None:
         """Stop the device and release the port."""
+        self._early_reader.finish()
         command = self._decoder.stop
         if self._handshake is not None or time.perf_counter() - self._heard > 1.5:
             command = self._decoder.stop_if_idle or command
@@ -95,11 +93,23 @@ class SerialDevice:
                 time.sleep(0.05)  # a wireless port drops what it has not sent when it closes
         self._port.close()
 
-    def _start(self) -> None:
-        self._handshake = self._decoder.handshake()
+    def _start(self, early: EarlyReader) -> None:
+        self._kept, from_start = early.finish()
+        self._handshake = self._greet(from_start)
         self._step(self._handshake, None)
 
+    def _greet(self, from_start: bool) -> Handshake:
+        """A device that began after the opening is read from its first sample; any other, from now on."""
+        decoder = self._decoder
+        if from_start:
+            decoder.skip(b"")
+        elif decoder.free_running and (newer := (yield _MORE)):
+            decoder.skip(bytes(self._kept[: -len(newer)]))
+            del self._kept[: -len(newer)]
+        yield from decoder.handshake()
+
     def _converse(self, handshake: Handshake, data: bytes, now: float) -> None:
+        self._kept += data
         self._reply = (self._reply + data)[-_LONGEST_REPLY:]
         until = self._ask.until
         if now >= self._attempted + self._ask.seconds or (until and re.search(until, self._reply, re.DOTALL)):
@@ -129,7 +139,33 @@ class SerialDevice:
             self._decoder.advice = decoder.advice
             self._baud = next(self._next_baud)
             self._port.set_baud(self._baud)
-            self._start()
+            self._start(EarlyReader(self._port))
+
+    def _take_kept(self) -> bytes:
+        kept, self._kept = self._kept, bytearray()
+        return bytes(kept) if self._decoder.free_running else b""
+
+    def _flush(self) -> list[Event]:
+        """What is still held, when the device has gone."""
+        events = self._decode(self._take_kept(), time.perf_counter())
+        return [*events, *(self._measure([], math.inf) if self._indexer is None else self._indexer.flush())]
+
+    def _decode(self, data: bytes, now: float) -> list[Event]:
+        decoder = self._decoder
+        runs = decoder(data) if data else []
+        if runs:
+            self._decoded, self._rejected, self._junk, self._told = now, decoder.rejected, 0, ""
+            if decoder.channels is not self._channels:
+                self._describe()
+        events: list[Event]
+        if self._indexer is None:
+            events = self._measure(runs, now)
+        else:
+            scale = self._scale
+            events = self._indexer([(lost, scale(rows)) for lost, rows in runs], now)  # type: ignore[assignment]
+        for text in decoder.markers():
+            events.append(Marker(text))
+        return events
 
     def _describe(self) -> None:
         decoder = self._decoder
@@ -140,9 +176,12 @@ class SerialDevice:
     def _measure(self, runs: list[Run], now: float) -> list[Event]:
         """Keep the first samples until the rate is known, then announce the stream with all of them."""
         decoder, name = self._decoder, self._source.name
-        self._unrated.append((runs, now))
-        count = sum(len(rows) + (lost if lost <= _MOST_LOST else 0) for lost, rows in runs)
-        rate = self._source.rate or decoder.rate or self._meter(count, now)
+        if runs:
+            self._unrated.append((runs, now))
+            count = sum(len(rows) + (lost if lost <= _MOST_LOST else 0) for lost, rows in runs)
+            rate = self._source.rate or decoder.rate or self._meter(count, now)
+        else:
+            rate = self._meter.after_silence(now) if self._unrated else None
         if rate is None:
             return []
         self._indexer = Indexer(name, rate, decoder.modulus)

@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 
 from devices.serial.adc import AdcOptions
-from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Row, Run, counts, numbered
+from devices.serial.decoder import Ask, Decoder, Handshake, Row, Run, counts, numbered
 from devices.serial.framing import AnyFramer, Shape
 from streamer.streams import Source
 
@@ -39,6 +39,7 @@ class SpikerShield(Decoder):
 
     def __init__(self, source: Source) -> None:
         self.options = source.parse_options(SpikerOptions)
+        self.free_running = not self.options.channels
         self._rest = b""
         self._events: list[str] = []
         self._identify(b"")
@@ -48,7 +49,6 @@ class SpikerShield(Decoder):
         return self._framer.rejected
 
     def handshake(self) -> Handshake:
-        yield LISTEN
         if self.options.channels:
             yield Ask(b"c:%d;\n" % self.options.channels, 0.1)
         reply = yield Ask(b"b:;\n", 0.3, re.escape(_CLOSE))

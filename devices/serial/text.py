@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from devices.files.channels import channel_of, unique_names
 from devices.serial.adc import AdcOptions
-from devices.serial.decoder import LISTEN, Decoder, Handshake, Row, Run, numbered
+from devices.serial.decoder import Decoder, Row, Run, numbered
 from streamer.streams import Source
 
 _LONGEST_LINE = 4096
@@ -45,11 +45,10 @@ class Text(Decoder):
     def rejected(self) -> int:
         return self._rejected + (len(self._rest) if len(self._rest) > 200 else 0)
 
-    def handshake(self) -> Handshake:
-        """Old samples are dropped, but a header among them still names the channels."""
-        stale = yield LISTEN
-        *lines, self._rest = re.split(rb"[\r\n]", stale)
-        self._partial = bool(stale) and not lines
+    def skip(self, data: bytes) -> None:
+        """A header among old samples still names the channels."""
+        *lines, self._rest = re.split(rb"[\r\n]", data)
+        self._partial = bool(data) and not lines
         for line in lines:
             self._parse(line[:_LONGEST_LINE])
         self._rejected = 0
@@ -59,8 +58,10 @@ class Text(Decoder):
         runs: list[Run] = []
         for line in lines:
             if self._partial or len(line) > _LONGEST_LINE:
-                self._partial = False
-                self._rejected += len(line)
+                self._partial, rejected = False, self._rejected
+                if not self._keys and len(line) <= _LONGEST_LINE:
+                    self._parse(line)  # it is no sample, but may be a header
+                self._rejected = rejected + len(line)
             elif line:
                 self._take(line, runs)
         if len(self._rest) > _LONGEST_LINE:

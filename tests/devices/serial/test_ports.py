@@ -2,6 +2,7 @@
 
 import errno
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -118,8 +119,26 @@ def learns_a_header_that_came_early(path):
         emulator.write(b"biceps\ttriceps\r\n9,9\r\n9,")
         listener.until(lambda: listener.notices)
         emulator.write(b"9\r\n1,2\r\n3,4\r\n")
-        assert listener.take(3).samples.tolist() == [[9, 9], [1, 2], [3, 4]]
+        assert listener.take(4).samples.tolist() == [[9, 9], [9, 9], [1, 2], [3, 4]]
         assert [channel.name for channel in listener.channels] == ["biceps", "triceps"]
+
+
+def keeps_an_early_lump(kind, count, path, **keys):
+    board = kind()
+    with (
+        Emulator(board, path, paced=False) as emulator,
+        Listener(emulator.source, **board.options, **keys) as listener,
+    ):
+        time.sleep(0.5)  # a board that boots
+        emulator.write(b"".join(map(board.frame, range(count))))
+        assert listener.take(count).samples[:, 0].tolist() == [board.values(n)[0] for n in range(count)]
+
+
+def gives_what_came_before_an_early_unplugging(path):
+    with Emulator(boards.Text(rate=200.0), path) as emulator, Listener(emulator.source) as listener:
+        listener.until(lambda: emulator.n > 140)
+        emulator.unplug()
+        assert listener.take(50).streams[0].rate == pytest.approx(200, rel=0.2)
 
 
 def counts_a_silence_while_measuring(path):
@@ -172,6 +191,10 @@ TRIALS = {
         b"b:;\nstart:;\nh:;\n",
     ),
     "a silence while measuring is a gap": (counts_a_silence_while_measuring,),
+    "early lines are kept": (lambda path: keeps_an_early_lump(boards.Text, 50, path, rate=100),),
+    "early frames are kept": (keeps_an_early_lump, boards.Olimex, 3000),
+    "a shield's early frames are kept": (keeps_an_early_lump, boards.SpikerShield, 300),
+    "a short life is not lost": (gives_what_came_before_an_early_unplugging,),
     "a daisy is found": (finds_a_daisy,),
     "an early header is kept": (learns_a_header_that_came_early,),
 }
