@@ -73,8 +73,9 @@ class LslDevice:
 
     def _find(self, search: Search) -> list[Event]:
         if not (matches := search.matches()):
+            notice = self._tell(search.waiting()) if search.complete else []
             time.sleep(_WAIT / 2)
-            return self._tell(search.waiting()) if search.complete else []
+            return notice
         info = matches[0]
         self._name = info.name()
         if info.channel_count() > MAX_CHANNELS:

@@ -22,6 +22,8 @@ _PATIENCE = 12.0
 """The same, for a device that has just been opened again and may be booting."""
 _FIRST_SAMPLES = 1.75
 """Seconds after which a stream that has been announced, but has sent nothing, is reported."""
+_SAME_CLOCK = 1.0
+"""Seconds within which stamps and arrivals agree on an absence, unless the device's clock has changed."""
 
 
 @dataclass(slots=True)
@@ -33,6 +35,15 @@ class _Count:
     offset: int | None = 0
     """Add it to the device's index. None until the first chunk after an opening shows the gap."""
     arrival: float | None = None
+    stamp: float | None = None
+    """Both of its newest chunk."""
+
+    def rejoin(self, chunk: Chunk, stamp: float | None, arrival: float) -> int:
+        """The offset after an opening or a restart, when only clocks can tell how much is missing."""
+        away = 0.0 if self.arrival is None else arrival - self.arrival
+        if stamp is not None and self.stamp is not None and abs(stamp - self.stamp - away) < _SAME_CLOCK:
+            away = stamp - self.stamp
+        return self.index + max(round(away * self.stream.rate) - len(chunk.samples), 0) - chunk.index
 
 
 class Reader(threading.Thread):
@@ -145,19 +156,18 @@ class Reader(threading.Thread):
             if stream.rate:
                 self._expected = time.perf_counter() + _FIRST_SAMPLES + 2 / stream.rate
         self._said = None
+        if not any(stream.rate for stream in assigned):
+            self._note("")  # its next sample may be hours away
 
     def _send(self, count: _Count, chunk: Chunk, arrival: float) -> None:
         samples = chunk.samples
-        rate, size = count.stream.rate, len(samples)
+        rate, size, stamp = count.stream.rate, len(samples), _sane(chunk.stamp)
         if not size:
             return
         if count.offset is None or chunk.index + count.offset < count.index:
-            # After an opening or a restart, only the host's clock can tell how many samples are missing.
-            away = 0 if count.arrival is None else round((arrival - count.arrival) * rate) - size
-            count.offset = count.index + max(away, 0) - chunk.index
+            count.offset = count.rejoin(chunk, stamp, arrival)
         index = chunk.index + count.offset
-        count.index, count.arrival = index + size, arrival
-        stamp = _sane(chunk.stamp)
+        count.index, count.arrival, count.stamp = index + size, arrival, stamp
         most = most_samples(samples.shape[1])
         if size <= most:
             self._link.send_chunk(chunk.stream, int(index), samples, stamp, arrival)

@@ -74,6 +74,12 @@ def test_a_notice_shows_before_a_run_in_it_and_after_a_loss(reading, monkeypatch
     ]
 
 
+def test_an_irregular_stream_is_running_as_soon_as_it_is_back(reading):
+    rare = Stream("s", 0, STREAM.channels)
+    with reading(Scripted([rare], DeviceLost("gone")), Scripted([rare])) as take:
+        assert [take(feed.Changed).state for _ in range(3)] == ["running", "lost", "running"]
+
+
 def test_a_stream_that_never_sends_is_reported(reading, monkeypatch):
     monkeypatch.setattr(reader, "_FIRST_SAMPLES", 0.05)
     with reading(Scripted([STREAM])) as take:
@@ -86,6 +92,12 @@ def test_after_a_loss_the_newest_sample_has_the_index_that_the_clock_gives(readi
         before, first, second = (take(feed.Sampled) for _ in range(3))
     assert second.index - first.index == 100
     assert second.index + 50 - 10 == pytest.approx(1000 * (second.arrival - before.arrival), abs=1)
+
+
+def test_stamps_that_run_on_across_a_loss_give_the_exact_gap(reading):
+    back = Scripted([STREAM, chunk(0, stamp=5.777)])
+    with reading(Scripted([STREAM, chunk(0, stamp=5.0)], DeviceLost("gone")), back) as take:
+        assert [take(feed.Sampled).index for _ in range(2)] == [0, 777]
 
 
 def test_chunks_that_were_held_back_are_dated_back(reading):
