@@ -29,6 +29,8 @@ class Backlog:
         self._kept: deque[tuple[float, bytes]] = deque()
         self._waiting: deque[bytes] = deque()
         self._streams: dict[str, feed.Opened] = {}
+        self._state: list[bytes] = []
+        """The source's last word on its state, if no samples have come since."""
 
     @property
     def end(self) -> int:
@@ -77,13 +79,15 @@ class Backlog:
 
     def preamble(self) -> list[bytes]:
         """What a daemon must know before the oldest held item."""
-        return [feed.pack(opened) for opened in self._streams.values()]
+        return [feed.pack(opened) for opened in self._streams.values()] + self._state
 
     def _forget(self) -> None:
         frame = self._kept.popleft()[1]
         self._bytes -= _size(frame)
         self.first += 1
         item, _ = feed.unpack(frame)
+        if isinstance(item, feed.Changed | feed.Sampled):
+            self._state = [frame] if isinstance(item, feed.Changed) else []
         if isinstance(item, feed.Opened):
             known = self._streams.get(item.stream.name)
             self._streams[item.stream.name] = msgspec.structs.replace(item, index=known.index if known else 0)

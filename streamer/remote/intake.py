@@ -26,6 +26,8 @@ class _Peer:
     """When its replay starts, in seconds from the daemon's start."""
     heard: float
     lost: bool = False
+    word: feed.Changed | None = None
+    """What its source last said of its state, if no samples have come since."""
     rival: tuple[int, float] = (0, 0.0)
     """Another publisher that wants this name, and since when."""
     shifts: dict[str, int] = field(default_factory=dict)
@@ -74,7 +76,9 @@ class Intake:
         now, holder = time.perf_counter(), self._peers.get(note.source)
         peer = holder if holder is not None and holder.token == note.token else None
         if peer is not None:
-            peer.route, peer.heard, peer.lost = route, now, False
+            peer.route, peer.heard = route, now
+            if peer.lost:
+                self._recover(note.source, peer)
         elif not self._is_free(note, holder, now):
             return
         if isinstance(note, Ping):
@@ -94,6 +98,17 @@ class Intake:
             for frame in frames[peer.expected - note.first :]:
                 peer.expected += 1
                 self._pass_on(note.source, peer, frame, note.offset)
+
+    def _recover(self, source: str, peer: _Peer) -> None:
+        """Take the alarm back, or put the device's own in its place. Samples may be long in coming."""
+        peer.lost = False
+        self._node.take(peer.word or feed.Changed(source, "running"), None)
+        for name in peer.shifts:
+            track = self._node.tracks[name]
+            if peer.word is not None and peer.word.state != "running":
+                track.set_state(peer.word.state, peer.word.reason)
+            elif not track.stream.rate:
+                track.set_state("running", "")
 
     def _is_free(self, note: Ping | Join | Batch, holder: _Peer | None, now: float) -> bool:
         """False while it is not yet clear whether the name's holder is alive."""
@@ -132,6 +147,8 @@ class Intake:
             else:
                 if isinstance(item, feed.Marked):
                     _restamp(item, peer.start if item.paced else offset, offset)
+                else:
+                    peer.word = item
                 self._node.take(item, None)
         except Malformed:
             self._node.publisher.malformed += 1
@@ -148,6 +165,7 @@ class Intake:
             away = round((chunk.arrival - (track.arrival or chunk.arrival)) * rate) - chunk.shape[0]
             peer.shifts[chunk.stream] = track.index + max(away, 0) - chunk.index
         chunk.index += peer.shifts[chunk.stream]
+        peer.word = None
         self._node.take(chunk, samples)
 
 

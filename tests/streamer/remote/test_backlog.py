@@ -36,6 +36,15 @@ def test_an_overflow_drops_the_oldest_and_shows_as_a_gap():
     assert head(backlog) == [0, 100 * (backlog.dropped - 1)]
 
 
+def test_a_new_daemon_is_told_of_a_device_that_is_still_lost():
+    backlog, lost = filled(10**6), feed.pack(feed.Changed("a", "lost", "unplugged"))
+    for frame, told in ((lost, [lost]), (feed.pack_chunk("a", 20_000, np.zeros((1, 1)), None, 0.0), [])):
+        backlog.add(frame)
+        backlog.deliver(backlog.end, now=0.0)
+        backlog.release(before=1.0)
+        assert backlog.preamble()[1:] == told
+
+
 def test_the_offset_is_within_a_millisecond_though_most_trips_are_delayed_one_way():
     rng, trips = np.random.default_rng(0), RoundTrips()
     for left in np.arange(30) * 0.1:
