@@ -92,7 +92,12 @@ def browser():
     options = webdriver.ChromeOptions()
     options.binary_location = binary
     off = [f"disable-{what}" for what in ("gpu", "quic", "background-networking", "component-update", "sync")]
-    for flag in ["headless", *off, "no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]:
+    for flag in [
+        "headless",
+        *off,
+        "no-proxy-server",
+        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]:
         options.add_argument(f"--{flag}")
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")
