@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.align.search import Ambiguous, Shared, find_shared
+from dsp.align.search import Ambiguous, Shared, chip_of, find_shared
 from dsp.align.slips import fit_pairs
 from dsp.align.stretches import joined
 from dsp.align.time_map import NoMatch, TimeMap
 from dsp.sync.edges import Edges, Flags, Times
-from dsp.sync.grid import chip_length, hidden_error
+from dsp.sync.grid import hidden_error
 from dsp.sync.matching import Pairs
 
 SMALLEST_SLIP = 1e-4  # s
@@ -127,10 +127,7 @@ def _hidden(source: Line, reference: Line, pairs: Pairs) -> tuple[float, float]:
     slope = float(np.polyfit(pairs.times - pairs.times[0], pairs.reference_times, 1)[0])
     finer = min(source, reference, key=lambda line: line.period)
     times = pairs.reference_times if finer is reference else pairs.times
-    edges = finer.edges.between(times[0], times[-1]).newest(4096)
-    chip = chip_length(edges)
-    # A few random pulses fit some grid loosely by chance.
-    if chip and abs(np.exp(2j * np.pi * edges.times / chip).mean()) > 0.6:
+    if chip := chip_of(finer.edges.between(times[0], times[-1]).newest(4096)):
         periods = [period for period in (source.period * slope, reference.period) if period]
         seconds = min(float(np.ptp(times)), SMOOTHING)
         return hidden_error(chip if finer is reference else chip * slope, seconds, periods)

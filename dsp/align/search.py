@@ -62,15 +62,22 @@ def find_shared(source: Edges, reference: Edges, near: float | None = None) -> S
     return Shared(stretches, share, period)
 
 
+def chip_of(edges: Edges) -> float | None:
+    """The chip of a line that surely keeps to a grid. A few random pulses fit some grid loosely by chance."""
+    chip = chip_length(edges) if len(edges) >= 32 else None
+    return chip if chip and abs(np.exp(2j * np.pi * edges.times / chip).mean()) > 0.6 else None
+
+
 class _Search:
     def __init__(self, source: Edges, reference: Edges) -> None:
         self._source, self._reference = source, reference
         self._within = tolerance(source, reference)
         finer = min(source, reference, key=lambda line: line.blur)
         rises = finer.times[finer.rising]
+        pause = float(np.median(np.diff(rises))) if len(rises) > 1 else self._within
         # On one grid of chips, unrelated codes share a quarter of their edges however sharp these are.
-        slot = max(4 * self._within, 1.2 * (chip_length(finer.newest(512)) or 0.0))
-        self._chance = float(np.clip(slot / np.median(np.diff(rises)), 0.004, 0.5)) if len(rises) > 1 else 0.5
+        slot = max(4 * self._within, 1.2 * (chip_of(finer.newest(512)) or 0.0))
+        self._chance = max(min(slot / pause, 0.5), min(2 * self._within / pause, 0.999), 0.004)
 
     def bits(self, stretch: Stretch) -> float:
         """Chance gives such a stretch once in 2^bits tries. A pulse counts once, for its fall may follow."""

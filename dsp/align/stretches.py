@@ -77,8 +77,10 @@ def grow(source: Edges, reference: Edges, guess: Mapping, reach: int, within: fl
     if len(rough) < FEWEST_PAIRS:
         return None
     mapping = _median_line(rough, guess)
+    if abs(mapping.slope - 1) > MAX_DRIFT:
+        return None
     seed = pair(probe, reference, mapping, within)
-    if len(seed) < FEWEST_PAIRS or seed.share < LEAST_SHARE or abs(mapping.slope - 1) > MAX_DRIFT:
+    if len(seed) < FEWEST_PAIRS or seed.share < LEAST_SHARE:
         return None
     later = _follow(source, reference, seed, mapping, last, 1, within)
     earlier = _follow(source, reference, seed, mapping, first, -1, within)

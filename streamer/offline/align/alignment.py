@@ -181,6 +181,8 @@ def _by_sync(result: Aligned, ours: dict[str | None, Line], theirs: dict[str | N
     for their_unit, unit in product(theirs, ours):
         try:
             fit = fit_lines(ours[unit], theirs[their_unit], result.input.near)
+        except Ambiguous:
+            raise
         except NoMatch as error:
             failures.append(error)
             continue
@@ -188,7 +190,7 @@ def _by_sync(result: Aligned, ours: dict[str | None, Line], theirs: dict[str | N
         result.span = float(fit.pairs.times[0]), float(fit.pairs.times[-1])
         result.uncertainty, result.slope_uncertainty = fit.uncertainty, fit.slope_uncertainty
         return their_unit
-    raise max(failures, key=lambda error: isinstance(error, Ambiguous))
+    raise failures[0]
 
 
 def _by_envelope(result: Aligned, ours: "Activity", theirs: "Activity") -> None:

@@ -80,16 +80,8 @@ def _open(location: str, choices: Choices, position: int, count: int, taken: lis
     unit = keys.get("time_unit")
     if unit is not None and str(unit) not in UNITS:
         raise UserError(f"time_unit cannot be {unit!r}. {suggest(str(unit), UNITS)}")
-    try:
-        file = File(location, keys | {"rate": rate})
-        pulses = read_pulse_list(file, None, unit) if len(file.streams[0].channels) == 1 else None
-    except UserError:
-        # A list has no rate. Nor has a bare column of samples, which is what a --rate for all is meant for.
-        file, pulses = _without_rate(location, keys, column, unit) or (None, None)  # type: ignore[assignment]
-        shared = choices.rate.number(choices.rate.shared(position, count))
-        if pulses is None and (shared is None or rate is not None):
-            raise
-        file = file if pulses else File(location, keys | {"rate": shared})
+    shared = choices.rate.number(choices.rate.shared(position, count))
+    file, pulses = _as_list(location, keys, column, unit) or (_as_samples(location, keys, rate, shared), None)
     inputs: list[Input] = []
     for stream in file.streams:
         name = stream.name
@@ -100,17 +92,29 @@ def _open(location: str, choices: Choices, position: int, count: int, taken: lis
     return inputs
 
 
-def _without_rate(
+def _as_list(
     location: str, keys: dict[str, Any], column: str | None, unit: str | None
-) -> tuple[File, PulseList | None] | None:
+) -> tuple[File, PulseList] | None:
+    """Tried first, because a reader would take a list's times for the time column of a signal."""
     try:
         file = File(location, keys | {"rate": 1.0, "time": "none"})
+        # Numbers do not count a time column, so only a name can mean it.
+        pulses = read_pulse_list(file, None if column is None or column.isdigit() else column, unit)
     except UserError:
         return None
+    return (file, pulses) if pulses else None
+
+
+def _as_samples(
+    location: str, keys: dict[str, Any], own_rate: float | None, shared_rate: float | None
+) -> File:
     try:
-        return file, read_pulse_list(file, column, unit)
-    except UserError:
-        return None
+        return File(location, keys | {"rate": own_rate})
+    except UserError as error:
+        if own_rate is None and shared_rate is not None:
+            return File(location, keys | {"rate": shared_rate})
+        hint = " To give a key to one file alone, write --set NAME.KEY=VALUE." if keys else ""
+        raise UserError(f"{error}{hint}") from None
 
 
 def _owner(assignment: str) -> str:

@@ -41,7 +41,9 @@ def read_pulse_list(file: File, column: str | None, unit: str | None) -> PulseLi
     if len(columns) > 1 and column:
         columns = find_channels([column], stream.channels, stream.name)
     elif len(columns) > 1:
-        columns = [at for at in columns if not (np.diff(head.samples[:, at].astype(float)) == 1).all()]
+        columns = [
+            at for at in columns if not np.array_equal(head.samples[1:, at], head.samples[:-1, at] + 1)
+        ]
     if len(columns) != 1 or not _rises(head.samples[:, columns[0]].astype(float)):
         return None
     values = file.load(stream, columns)[:, 0]

@@ -154,6 +154,13 @@ def test_a_log_with_jitter_missing_and_spurious_entries_matches_either_way_round
     assert backward.map(4.0) == pytest.approx(0.0, abs=1e-3)
 
 
+@pytest.mark.parametrize("first", range(0, 500, 100))
+def test_a_dozen_logged_pulses_are_found_among_hundreds(first):
+    rises = np.random.default_rng(1).uniform(1, 9, 600).cumsum()
+    fit = fit_lines(Line.logged(rises[first : first + 12] - 3), Line.logged(rises))
+    assert fit.map(0.0) == pytest.approx(3.0, abs=1e-4)
+
+
 def test_unrelated_pulses_have_no_match():
     with pytest.raises(NoMatch):
         fit_lines(line(ARM, signal=random_pulses(400, pause=2, seed=1)), daq(PULSES))

@@ -151,6 +151,18 @@ def test_a_list_of_pulse_times_may_be_either_side(streams, tmp_path, header, sca
     assert streams(str(tmp_path / "log.csv"), "sparse.wav")[1]["lag"] == pytest.approx(-log["lag"], abs=0.01)
 
 
+@pytest.mark.parametrize(("header", "flags"), [("pulse,time", []), ("trial,onset,rt", ["--sync", "b=onset"])])
+def test_two_lists_match_and_one_may_be_a_column_of_a_table(streams, tmp_path, header, flags):
+    rng = np.random.default_rng(0)
+    rises = rng.uniform(1, 9, 60).cumsum()
+    rows = np.column_stack([np.arange(40), ARM.index(rises[20:]) / 1000, rng.uniform(size=40)])
+    np.savetxt(tmp_path / "a.csv", rises * 1e3, "%.0f", header="rise_ms", comments="")
+    np.savetxt(tmp_path / "b.csv", rows[:, : header.count(",") + 1], "%.4f", ",", header=header, comments="")
+    second = streams("", tmp_path / "a.csv", tmp_path / "b.csv", *flags)[1]
+    assert (second["matched"], second["unit"]) == (40, "s")
+    assert second["lag"] == pytest.approx(4.0, abs=1e-3)
+
+
 @pytest.mark.parametrize("suffix", [".csv", ".xdf", ".npz"])
 def test_out_holds_one_signal_from_every_device_and_the_map_back(run, tmp_path, suffix):
     out = tmp_path / f"out{suffix}"
