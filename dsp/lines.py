@@ -22,6 +22,8 @@ _RE, _IM, _SLOPE_RE, _SLOPE_IM, _P00, _P01, _P11, _BIAS_RE, _BIAS_IM, _WANDER, _
 
 SIGNIFICANT = 6.0
 """A line, or an error in predicting it, is real when its power is this many times its variance."""
+QUORUM = 3
+"""Fewer harmonics than this, without their fundamental, are tones unless the user has named the mains."""
 STEADY, NEW, RESTLESS = 1e-6, 3e-4, 1e-2
 """The slope's variance per frame, as a share of the line's power: least, at first, and most."""
 USUAL_DETUNING, MAX_DETUNING = 0.004, 0.012
@@ -142,18 +144,21 @@ def _predict(
             line[_P01] += line[_P11]
             weight[0], weight[1], weight[2], weight[3] = re, im, slope_re - spin * im, slope_im + spin * re
     for g in range(len(groups)):
-        # One harmonic alone is a tone, not hum, unless the user has named the mains.
-        votes, family, active[g] = lanes(0 if detect else 2), lanes(0), 0
+        votes_50 = votes_60 = lanes(0 if detect else QUORUM)
+        family, active[g] = lanes(0), 0
         for k in range(len(lines)):
-            votes += fields(groups, g, _LINES + k * _SIZE)[_FOUND] * (2 if lines[k] <= 60 else 1)
+            votes = fields(groups, g, _LINES + k * _SIZE)[_FOUND] * (QUORUM if lines[k] <= 60 else 1)
+            votes_50 += votes * int(int(lines[k]) % 50 == 0)
+            votes_60 += votes * int(int(lines[k]) % 60 == 0)
         for k in range(len(lines)):
             weight = fields(weights, g, 4 * k)
-            share = where(votes >= 2, fields(groups, g, _LINES + k * _SIZE)[_FOUND], 0)
+            of_50, of_60 = int(int(lines[k]) % 50 == 0), int(int(lines[k]) % 60 == 0)
+            hum = larger(votes_50 * of_50, votes_60 * of_60) >= QUORUM
+            share = where(hum, fields(groups, g, _LINES + k * _SIZE)[_FOUND], 0)
             for part in range(4):
                 weight[part] *= share
             active[g] |= some(share > 0) << k
-            side = int(lines[k]) % 50 == 0, int(lines[k]) % 60 == 0
-            family += (weight[0] * weight[0] + weight[1] * weight[1]) * (side[0] - side[1])
+            family += (weight[0] * weight[0] + weight[1] * weight[1]) * (of_50 - of_60)
         fields(groups, g, 0)[_FAMILY] = family
 
 

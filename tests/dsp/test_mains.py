@@ -71,6 +71,19 @@ def test_a_test_tone_is_not_taken_for_hum(frequency):
     assert rms(out[2000:]) == pytest.approx(50, rel=0.03)
 
 
+@pytest.mark.parametrize(("mains", "tones"), [(60, [100]), (50, [120]), (60, [100, 150]), (None, [100, 200])])
+def test_tones_that_are_no_harmonics_of_the_hum_pass(mains, tones):
+    clean = noise(8000) + sum(20 * tone(frequency, 8000) for frequency in tones)
+    out = MainsCanceller(2000, 1)(clean + (100 * tone(mains, 8000) if mains else 0))
+    assert rms((out - clean)[4000:]) < 4
+
+
+def test_harmonics_go_when_an_amplifier_has_notched_their_fundamental():
+    clean = noise(8000)
+    out = MainsCanceller(2000, 1)(clean + sum(10 * tone(50 * k, 8000) for k in (2, 3, 5)))
+    assert rms((out - clean)[4000:]) < 0.5
+
+
 def test_a_set_frequency_is_the_only_one_removed():
     block = MainsCanceller(2000, 2, mains=60)
     out = block(noise(4000, 2) + 20 * np.hstack([tone(50, 4000), tone(120, 4000)]))[2000:]
