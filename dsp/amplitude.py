@@ -32,11 +32,15 @@ MEMORY = 0.12
 RISE, FALL = 2.5, 0.4
 """A tick above or below these multiples of the level is evidence of a change."""
 RISE_PROOF, FALL_PROOF = 7.0, 0.55
+USUAL_SHORTFALL, CAUTION, SHORTFALL_MEMORY = 0.015, 60.0, 2.0
+"""A few motor units leave silences between their firings. Where ticks fall short of `FALL` by more than the
+usual, in the mean over some seconds, a fall needs more proof."""
 SPIKE = 8.0
 """A tick counts as this multiple at most, so that one action potential proves nothing."""
 
 # Fields of a channel. Each test has its evidence, and the sum and number of the ticks that gave it.
-_SUM, _SPOILT, _LEVEL, _AGE, _UP, _UP_SUM, _UP_TICKS, _DOWN, _DOWN_SUM, _DOWN_TICKS, _SIZE = range(11)
+_SUM, _SPOILT, _LEVEL, _AGE, _SHORTFALL = range(5)
+_UP, _UP_SUM, _UP_TICKS, _DOWN, _DOWN_SUM, _DOWN_TICKS, _SIZE = range(5, 12)
 
 
 @kernel(INPUT, MATRIX, GROUPS, INT, INT, INT, INT, FLOAT, FLOAT)
@@ -52,6 +56,7 @@ def _estimate(
     oldest: float,
 ) -> None:
     due, tick_due, written = -index % factor, -index % tick, 0
+    fading = MEMORY / SHORTFALL_MEMORY / oldest
     for t in range(len(samples)):
         taken += 1
         for g in range(len(groups)):
@@ -66,7 +71,9 @@ def _estimate(
                 up_sum, up_ticks = f[_UP_SUM] + mean, f[_UP_TICKS] + 1
                 # The band-pass still rings during the first ticks of a fall, so they count for less.
                 down_sum, down_ticks = 0.6 * f[_DOWN_SUM] + mean, 0.6 * f[_DOWN_TICKS] + 1
-                rose, fell = up > RISE_PROOF, down > FALL_PROOF
+                f[_SHORTFALL] += fading * (larger(FALL - ratio, TINY) - f[_SHORTFALL])
+                caution = 1 + CAUTION * larger(f[_SHORTFALL] - USUAL_SHORTFALL, 0)
+                rose, fell = up > RISE_PROOF, down > caution * FALL_PROOF
                 age = smaller(f[_AGE] + where(valid, 1, 0), oldest)
                 level += (mean - level) / larger(age, 1)
                 level = where(rose, up_sum / up_ticks, where(fell, down_sum / down_ticks, level))

@@ -77,6 +77,17 @@ def test_adaptive_follows_a_tenfold_step_in_30_ms_with_less_ripple_than_the_lowp
     assert out[400:1000].std() < lowpass[400:1000].std()
 
 
+def test_adaptive_is_steady_between_the_firings_of_a_few_motor_units():
+    rng, firings = np.random.default_rng(0), np.zeros((60_000, 1))
+    for period in rng.uniform(80, 250, 8):
+        times = np.cumsum(rng.normal(period, period / 5, 800)).astype(int)
+        firings[times[times < len(firings)]] += 1
+    shape = np.linspace(-3, 3, 20)
+    samples = signal.lfilter(shape * np.exp(-(shape**2)), 1, firings, axis=0)
+    out, lowpass = AdaptiveAmplitude(2000, 1, 10)(samples), LowpassEnvelope(2000, 1, factor=10)(samples)
+    assert out[1000:].std() < lowpass[1000:].std()
+
+
 @pytest.mark.parametrize("scale", [2.0**-30, 2.0**30])
 def test_adaptive_does_not_depend_on_the_unit(scale):
     samples = emg(4000, 2) * np.repeat([0, 1, 10, 1], 1000)[:, None]
