@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.burst_bands import band_edges, band_filters, white_tilt
+from dsp.burst_bands import band_edges, band_filters, band_memory, white_tilt
 from dsp.burst_kernel import detect
 from dsp.burst_settings import BurstSettings
 from dsp.burst_state import CHANNEL, EVENT, FRAMES, ROWS, SHARED, TICKS, TINY
 from dsp.design import MIN_RATE
 from dsp.kernel import checked
+from dsp.lanes import WIDTH, make_groups
 from dsp.types import Samples, SettingError
 
 
@@ -44,18 +45,18 @@ class BurstDetector:
         self._shared = shared[0]
         self._channels = np.zeros(channels, CHANNEL)
         self._channels["number"] = np.arange(channels)
-        self._channels["rest"]["lower"] = self._channels["rest"]["upper"] = TINY
+        self._channels["rest"][["lower", "upper", "treble"]] = TINY
         self._events = np.zeros(6 * channels, EVENT)
+        memory = band_memory(channels, int(self._shared["period_50"]))
         self._state = (
             shared,
             self._channels,
             self._events,
             band_filters(rate),
-            np.zeros((8, channels)),
-            np.zeros((max(4, 1 << int(self._shared["period_50"]).bit_length()), channels)),
-            np.zeros((TICKS, ROWS, channels)),
+            memory,
+            _ring(TICKS, channels),
             np.zeros(TICKS, np.int64),
-            np.zeros((FRAMES, ROWS, channels)),
+            _ring(FRAMES, channels),
         )
         self.set_settings(settings or BurstSettings())
 
@@ -106,6 +107,11 @@ class BurstDetector:
         return bursts
 
 
+def _ring(length: int, channels: int) -> Samples:
+    """(length, ROWS, channels or more). An odd number of cache lines to a row spreads rows over the cache."""
+    return make_groups((-(-channels // WIDTH) | 1) * WIDTH, length * ROWS).reshape(length, ROWS, -1)
+
+
 def _shared(rate: float) -> NDArray[np.void]:
     shared = np.zeros(1, SHARED)
     floor, _, top = band_edges(rate)
@@ -114,6 +120,7 @@ def _shared(rate: float) -> NDArray[np.void]:
     tick = tick_size / rate
     frame_size = max(1, round(0.02 / tick))
     shared["rate"], shared["freedom"], shared["white"] = rate, freedom, white_tilt(rate)
+    shared["coloured"] = np.exp(shared["white"]) / 2
     shared["tick"], shared["tick_size"] = tick, tick_size
     shared["frame"], shared["frame_size"] = frame_size * tick, frame_size
     shared["period_50"], shared["period_60"] = max(1, round(rate / 50)), max(1, round(rate / 60))

@@ -1,12 +1,14 @@
 """The burst detector's front end: two bands, summed per tick across all channels at once."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.burst_state import ECHO_50, ECHO_60, LOWER, RECTIFIED, TOTAL, UPPER, Record, compiled
+from dsp.burst_state import ECHO_50, ECHO_60, LOWER, RECTIFIED, TOTAL, TREBLE, UPPER, Record, compiled
 from dsp.kernel import HUGE
+from dsp.lanes import Groups, fields, make_groups, read, where, write
 from dsp.types import Samples
 
 FLOOR = 50.0
@@ -18,6 +20,9 @@ SPLIT = 170.0
 TOP = 450.0
 """Hz. Where surface EMG ends."""
 
+_RING = 10
+"""The first field after the state of the five sections."""
+
 
 def band_edges(rate: float) -> tuple[float, float, float]:
     """Bottom, split and top of the two bands in Hz, fitted to `rate`."""
@@ -26,13 +31,20 @@ def band_edges(rate: float) -> tuple[float, float, float]:
 
 
 def band_filters(rate: float) -> NDArray[np.float64]:
-    """(4, 3): gain, a1 and a2 of a 4th-order Butterworth high-pass, then of the split's two sides."""
-    floor, split, _ = band_edges(rate)
+    """(5, 4): b0, b1, a1 and a2 of a 4th-order high-pass, of the split's two sides, and of the treble."""
+    floor, split, top = band_edges(rate)
     sections = []
-    for cutoff, angle, high in ((floor, 1, True), (floor, 3, True), (split, 2, False), (split, 2, True)):
+    for cutoff, angle, high in (
+        (floor, 1, True),
+        (floor, 3, True),
+        (split, 2, False),
+        (split, 2, True),
+        (0.9 * top, 2, True),
+    ):
         k, damping = math.tan(math.pi * cutoff / rate), 2 * math.cos(angle * math.pi / 8)
         a0 = 1 + damping * k + k * k
-        sections.append([(1 if high else k * k) / a0, 2 * (k * k - 1) / a0, (1 - damping * k + k * k) / a0])
+        b0, b1 = (1, -2) if high else (k * k, 2 * k * k)
+        sections.append(np.divide([b0, b1, 2 * (k * k - 1), 1 - damping * k + k * k], a0))
     return np.array(sections)
 
 
@@ -47,47 +59,39 @@ def white_tilt(rate: float) -> float:
     return math.log(passed @ (1 - lower) / (passed @ lower))
 
 
-@compiled
-def _section(x: float, design: tuple[float, ...], b1: float, z1: float, z2: float) -> tuple[float, ...]:
-    gain, a1, a2 = design
-    y = gain * x + z1
-    return y, b1 * gain * x - a1 * y + z2, gain * x - a2 * y
+def band_memory(channels: int, period: int) -> Groups:
+    """The filters' state, then a ring of their output: a power of two long, and longer than `period`."""
+    return make_groups(channels, _RING + max(4, 1 << period.bit_length()))
 
 
 @compiled
-def accumulate(
-    s: Record, samples: Samples, filters: Samples, z: Samples, past: Samples, sums: Samples
-) -> None:
-    """Add (n, channels) samples to (ROWS, channels) sums. An invalid sample makes the rectified sum NaN.
+def _section(x: Any, filters: Samples, k: int, z: Any) -> Any:
+    """One sample of a group of channels through section `k`."""
+    y = filters[k, 0] * x + z[2 * k]
+    z[2 * k] = filters[k, 1] * x + z[2 * k + 1] - filters[k, 2] * y
+    z[2 * k + 1] = filters[k, 0] * x - filters[k, 3] * y
+    return y
 
-    `z` is the filters' state, (8, channels), and `past` a ring of their output, a power of two long.
-    """
-    first = (filters[0, 0], filters[0, 1], filters[0, 2])
-    second = (filters[1, 0], filters[1, 1], filters[1, 2])
-    low = (filters[2, 0], filters[2, 1], filters[2, 2])
-    high = (filters[3, 0], filters[3, 1], filters[3, 2])
-    mask = len(past) - 1
-    for i in range(samples.shape[0]):
-        now, ago_50, ago_60 = (
-            s.samples & mask,
-            (s.samples - s.period_50) & mask,
-            (s.samples - s.period_60) & mask,
-        )
-        s.samples += 1
-        # Few rows to a loop: the compiler uses vectors only if it can check cheaply that they do not overlap.
-        for c in range(samples.shape[1]):
-            size = abs(samples[i, c])
-            x = samples[i, c] if size < HUGE else 0.0
-            sums[TOTAL, c] += x * x
-            sums[RECTIFIED, c] += size if size < HUGE else np.nan
+
+@compiled
+def accumulate(s: Record, samples: Samples, filters: Samples, memory: Groups, sums: Samples) -> None:
+    """Add (n, channels) samples to (ROWS, channels) sums. An invalid sample makes the rectified sum NaN."""
+    mask, first = memory.shape[1] - _RING - 1, s.samples
+    s.samples += len(samples)
+    for g in range(len(memory)):
+        z, past = fields(memory, g, 0), fields(memory, g, _RING)
+        lower, upper, treble = read(sums, LOWER, g), read(sums, UPPER, g), read(sums, TREBLE, g)
+        total, rectified = read(sums, TOTAL, g), read(sums, RECTIFIED, g)
+        echo_50, echo_60 = read(sums, ECHO_50, g), read(sums, ECHO_60, g)
+        for t in range(len(samples)):
+            x, now = read(samples, t, g), first + t
+            valid = abs(x) < HUGE
+            rectified, x = rectified + where(valid, abs(x), np.nan), where(valid, x, 0)
             # A trace of signal keeps the state out of the denormal numbers, which are slow.
-            y, z[0, c], z[1, c] = _section(x + (now & 3) * 1e-40, first, -2.0, z[0, c], z[1, c])
-            past[now, c], z[2, c], z[3, c] = _section(y, second, -2.0, z[2, c], z[3, c])
-        for c in range(samples.shape[1]):
-            y = past[now, c]
-            lower, z[4, c], z[5, c] = _section(y, low, 2.0, z[4, c], z[5, c])
-            upper, z[6, c], z[7, c] = _section(y, high, -2.0, z[6, c], z[7, c])
-            sums[LOWER, c] += lower * lower
-            sums[UPPER, c] += upper * upper
-            sums[ECHO_50, c] += y * past[ago_50, c]
-            sums[ECHO_60, c] += y * past[ago_60, c]
+            y = past[now & mask] = _section(_section(x + (now & 3) * 1e-40, filters, 0, z), filters, 1, z)
+            a, b, c = _section(y, filters, 2, z), _section(y, filters, 3, z), _section(y, filters, 4, z)
+            lower, upper, treble, total = lower + a * a, upper + b * b, treble + c * c, total + x * x
+            echo_50 += y * past[(now - s.period_50) & mask]
+            echo_60 += y * past[(now - s.period_60) & mask]
+        for row, part in enumerate((lower, upper, treble, total, echo_50, echo_60, rectified)):  # as `ROWS`
+            write(sums, row, g, part)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.burst_state import ENVELOPE, LOWER, RECTIFIED, TICKS, UPPER, Record, compiled
+from dsp.burst_state import ENVELOPE, LOWER, RECTIFIED, TICKS, TREBLE, UPPER, Record, compiled
 from dsp.types import Samples
 
 LONG_LOSS = 0.1
@@ -22,7 +22,7 @@ def date_back(
 ) -> int:
     """The index, from tick `first` on, at which channel `c` most likely rose (`sign` 1) or fell (-1).
 
-    `weights` scale the lower, upper and rectified sums so that they add up to 1 at the level crossed.
+    `weights` scale the lower, upper, treble and rectified sums so that they add up to 1 at the level crossed.
     """
     best, score, found, later = -np.inf, 0.0, s.index - 1, s.index
     for tick in range(s.ticks, max(first, s.ticks - TICKS + 1, 0) - 1, -1):
@@ -31,7 +31,8 @@ def date_back(
             break
         later = starts[k]
         value = ticks[k, LOWER, c] * weights[0] + ticks[k, UPPER, c] * weights[1]
-        score += sign * (min(value + ticks[k, RECTIFIED, c] * weights[2], 5.0) - 1)
+        value += ticks[k, TREBLE, c] * weights[2] + ticks[k, RECTIFIED, c] * weights[3]
+        score += sign * (min(value, 5.0) - 1)
         if score > best:
             best, found = score, later
     return found

@@ -29,6 +29,8 @@ LEVEL_MEMORY = 0.7
 """Seconds over which a burst's level is averaged, so that it may fade without ending."""
 OPENING_FALL = 5.0
 """The fall in power which shows that a signal began in mid-contraction."""
+DROPOUT = 1e-5
+"""Noise that falls to this share has been cut off, and will return."""
 SHORTEST_OPENING = 0.2
 """Seconds. Anything shorter at the start may be filters or electrodes settling."""
 
@@ -52,7 +54,7 @@ def while_active(s: Record, ch: Record, ticks: Samples, starts: Indices) -> None
     limit = off_limit(fall.level, rest)
     follow_plateau(s, ch)
     if falls(s, ch, power, limit, rest, LEVEL_MEMORY):
-        weights = (lower / limit, upper / limit, 0.0)
+        weights = (lower / limit, upper / limit, 0.0, 0.0)
         index = date_back(s, ticks, starts, ch.number, fall.since, weights, -1.0)
         note_burst(s, ch, (index - ch.onset) / s.rate)
         end(ch, index)
@@ -77,12 +79,13 @@ def while_opening(s: Record, ch: Record, ticks: Samples, starts: Indices, events
     limit = level / OPENING_FALL
     if not falls(s, ch, power, limit, limit / 2, math.inf):
         return
-    index = date_back(s, ticks, starts, ch.number, fall.since, (1 / limit, 1 / limit, 0.0), -1.0)
+    index = date_back(s, ticks, starts, ch.number, fall.since, (1 / limit, 1 / limit, 0.0, 0.0), -1.0)
     lasted = (index - plateau.start) / s.rate
-    noise = fall.tilt > s.white - SAME_TILT and rest.scatter < NOISE_SCATTER and lasted > STEADY
-    if noise and power < level / LARGEST_STEP**2:
-        fall.quiet = 0.0  # a dropout, after which the same noise returns
+    white = fall.tilt > s.white - SAME_TILT and rest.scatter < NOISE_SCATTER and lasted > STEADY
+    if white and power < level * DROPOUT:
+        fall.quiet = 0.0
         return
+    noise = white and power > level / LARGEST_STEP
     if not noise and lasted - plateau.hum / HUM_SHARE >= SHORTEST_OPENING:
         note_burst(s, ch, lasted)
         peak = ch.peak
@@ -98,7 +101,7 @@ def by_threshold(s: Record, ch: Record, ticks: Samples, starts: Indices, events:
     """Compare the mean rectified value with the user's threshold."""
     if ch.on == (ch.now.envelope > s.threshold):
         return
-    first, weights = s.ticks - (ENVELOPE + 1) * s.frame_size, (0.0, 0.0, 1 / (s.threshold * s.tick_size))
+    first, weights = s.ticks - (ENVELOPE + 1) * s.frame_size, (0.0, 0.0, 0.0, 1 / (s.threshold * s.tick_size))
     index = date_back(s, ticks, starts, ch.number, first, weights, -1.0 if ch.on else 1.0)
     if ch.on:
         end(ch, index)
@@ -108,11 +111,11 @@ def by_threshold(s: Record, ch: Record, ticks: Samples, starts: Indices, events:
 
 
 @compiled
-def at_rest(s: Record, ch: Record, lower: float, upper: float, total: float) -> None:
+def at_rest(s: Record, ch: Record, lower: float, upper: float, treble: float, total: float) -> None:
     """Learn from the powers of a frame, `DELAY` frames old once rest is known, and aim at the next onset."""
     rising = ch.rise.evidence > 0 and ch.rise.held > DELAY * s.frame
     if ch.rest.frames <= DELAY or (s.frames >= ch.rest.resume and not rising):
-        learn(s, ch.rest, lower, upper, total)
+        learn(s, ch.rest, lower, upper, treble, total)
     per_lower, per_upper = _whitening(ch)
     follow_tail(s, ch, ch.now.lower * per_lower + ch.now.upper * per_upper)
     aim(s, ch)

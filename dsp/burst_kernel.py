@@ -23,11 +23,13 @@ from dsp.burst_state import (
     TICKS,
     TINY,
     TOTAL,
+    TREBLE,
     UPPER,
     Record,
     compiled,
 )
-from dsp.kernel import COUNTS, INPUT, MATRIX, kernel
+from dsp.kernel import COUNTS, GROUPS, INPUT, MATRIX, kernel
+from dsp.lanes import Groups, lanes, read, write
 from dsp.types import Samples
 
 OUTAGE = 1.0
@@ -42,17 +44,24 @@ def _end_tick(s: Record, channels: NDArray[np.void], events: Events, ticks: Samp
     k = s.ticks % TICKS
     for c in range(len(channels)):
         ch: Record = channels[c]
+        lower, upper = ticks[k, LOWER, c], ticks[k, UPPER, c]
         if np.isnan(ticks[k, RECTIFIED, c]):
             for row in range(ROWS):
                 ticks[k, row, c] = ticks[(k - 1) % TICKS, row, c]
             ch.missing += 1
             ch.rise.lull += s.tick
-        elif not (ch.on or s.threshold) and weigh(s, ch, ticks[k, LOWER, c], ticks[k, UPPER, c]):
-            lower, upper, total = ticks[k, LOWER, c], ticks[k, UPPER, c], ticks[k, TOTAL, c]
-            follow_spectrum(s, ch, lower, upper, total, ticks[k, ECHO_50, c], ticks[k, ECHO_60, c])
+        elif not (ch.on or s.threshold) and weigh(s, ch, lower, upper, ticks[k, TREBLE, c]):
+            follow_spectrum(
+                s, ch, lower, upper, ticks[k, TOTAL, c], ticks[k, ECHO_50, c], ticks[k, ECHO_60, c]
+            )
             if is_contraction(s, ch):
                 level = dating_level(s, ch)
-                weights = (ch.rise.per_lower / level, ch.rise.per_upper / level, 0.0)
+                weights = (
+                    ch.rise.per_lower / level,
+                    ch.rise.per_upper / level,
+                    ch.rise.per_treble / level,
+                    0.0,
+                )
                 crossed = date_back(s, ticks, starts, c, ch.rise.since, weights, 1.0)
                 begin(s, ch, events, crossed - head_start(s, ch))
                 publish(s, ch, events, s.index)
@@ -83,7 +92,8 @@ def _end_frame(
             ch.peak = max(ch.peak, now.envelope)
             if not ch.on:
                 j = (k - DELAY) % FRAMES if ch.rest.frames > DELAY else k
-                at_rest(s, ch, frames[j, LOWER, c] + TINY, frames[j, UPPER, c] + TINY, frames[j, TOTAL, c])
+                lower, upper = frames[j, LOWER, c] + TINY, frames[j, UPPER, c] + TINY
+                at_rest(s, ch, lower, upper, frames[j, TREBLE, c] + TINY, frames[j, TOTAL, c])
         ch.missing = 0
         if ch.open:
             # An onset that is decided soon may still be dated into the gap.
@@ -91,15 +101,14 @@ def _end_frame(
             publish(s, ch, events, s.index - unseen * s.frame_size * s.tick_size)
 
 
-@kernel(INPUT, *_RECORDS, MATRIX, MATRIX, MATRIX, _RING, COUNTS, _RING)
+@kernel(INPUT, *_RECORDS, MATRIX, GROUPS, _RING, COUNTS, _RING)
 def detect(
     samples: Samples,
     shared: NDArray[np.void],
     channels: NDArray[np.void],
     events: Events,
     filters: Samples,
-    z: Samples,
-    past: Samples,
+    memory: Groups,
     ticks: Samples,
     starts: Indices,
     frames: Samples,
@@ -112,22 +121,25 @@ def detect(
     s.events = done = 0
     while done < len(samples) and not s.events:
         k, filled = s.ticks % TICKS, s.samples % s.tick_size
+        tick = ticks[k]
         if filled == 0:
             starts[k] = s.index
             for row in range(ROWS):
-                for c in range(len(channels)):
-                    ticks[k, row, c] = 0.0
+                for g in range(len(memory)):
+                    write(tick, row, g, lanes(0))
         count = min(s.tick_size - filled, len(samples) - done)
-        accumulate(s, samples[done : done + count], filters, z, past, ticks[k])
+        accumulate(s, samples[done : done + count], filters, memory, tick)
         done += count
         s.index += count
         if filled + count < s.tick_size:
             break
         _end_tick(s, channels, events, ticks, starts)
-        place, share, j = s.ticks % s.frame_size, 1 / s.frame_size, s.frames % FRAMES
+        place, share, frame = s.ticks % s.frame_size, 1 / s.frame_size, frames[s.frames % FRAMES]
         for row in range(ROWS):
-            for c in range(len(channels)):
-                frames[j, row, c] = (frames[j, row, c] if place else 0.0) + ticks[k, row, c] * share
+            for g in range(len(memory)):
+                write(
+                    frame, row, g, (read(frame, row, g) if place else lanes(0)) + read(tick, row, g) * share
+                )
         if place == s.frame_size - 1:
             _end_frame(s, channels, events, ticks, starts, frames)
             s.frames += 1

@@ -24,6 +24,8 @@ NOISE_SCATTER = 2.2
 """Noise scatters less than this. Most real EMG scatters more."""
 SAME_TILT = 0.3
 """Spectra whose tilts are closer than this count as one."""
+SLIGHT = 2.5
+"""A steady rise of less than this ratio is noise, whatever its spectrum."""
 LARGEST_STEP = 20.0
 """The ratio by which the noise is believed to rise, when only its whiteness says that it is noise."""
 
@@ -107,6 +109,8 @@ def is_noise(s: Record, ch: Record) -> bool:
     lasted = plateau.frames * s.frame
     if lasted < STEADY / 4 or plateau.scatter > NOISE_SCATTER:
         return False
+    if (plateau.lower / rest.lower + plateau.upper / rest.upper) / 2 < SLIGHT:
+        return True
     power, tilt = plateau.lower + plateau.upper, math.log(plateau.upper / plateau.lower)
     white = tilt > s.white - SAME_TILT
     as_rest = abs(tilt - math.log(rest.upper / rest.lower)) < SAME_TILT

@@ -33,10 +33,10 @@ def note_twitch(ch: Record, lasted: float) -> None:
 
 
 @compiled
-def weigh(s: Record, ch: Record, lower: float, upper: float) -> bool:
+def weigh(s: Record, ch: Record, lower: float, upper: float, treble: float) -> bool:
     """Add one tick's powers to the evidence. True while there is some."""
     rise = ch.rise
-    ratio = lower * rise.per_lower + upper * rise.per_upper
+    ratio = lower * rise.per_lower + upper * rise.per_upper + treble * rise.per_treble
     evidence = rise.evidence + rise.gain * (min(ratio, LOUDEST) - CROSSING)
     if evidence <= 0 or rise.lull > LULL:
         if rise.tempted:

@@ -26,18 +26,20 @@ def scatter(s: Record, change: float) -> float:
 
 
 @compiled
-def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> None:
+def learn(s: Record, rest: Record, lower: float, upper: float, treble: float, total: float) -> None:
     """Take one frame's powers as rest. The first few frames start it afresh."""
     if rest.frames <= DELAY:
         rest.frames += 1
         keep = 1 - 1 / rest.frames
         rest.lower = keep * rest.lower + lower / rest.frames
         rest.upper = keep * rest.upper + upper / rest.frames
+        rest.treble = keep * rest.treble + treble / rest.frames
         rest.total = keep * rest.total + total / rest.frames
         rest.slow, rest.scatter = 1.0, 1.0
         rest.resume = s.frames + DELAY + 1
         return
-    ratio = (lower / rest.lower + upper / rest.upper) / 2
+    rest.coloured = rest.upper < s.coloured * rest.lower
+    ratio = (lower / rest.lower + (treble / rest.treble if rest.coloured else upper / rest.upper)) / 2
     if ratio < SILENT:
         return
     rest.frames += 1
@@ -47,9 +49,10 @@ def learn(s: Record, rest: Record, lower: float, upper: float, total: float) -> 
     rest.slow += (max(clipped, 0.01) - rest.slow) * s.frame / 0.15
     # A level well below rest cannot be a contraction, so it is believed sooner than one above.
     if rest.slow < 0.4:
-        weight = max(weight, s.frame / 0.5)
+        weight = max(weight, s.frame / 0.2)
     rest.lower += weight * (lower * clipped / ratio - rest.lower)
     rest.upper += weight * (upper * clipped / ratio - rest.upper)
+    rest.treble += weight * (treble * clipped / ratio - rest.treble)
     rest.total += weight * (min(total, 4 * rest.total) - rest.total)
 
 
@@ -96,12 +99,15 @@ def aim(s: Record, ch: Record) -> None:
     # Narrow-band or spiky noise has fewer independent values than the bands allow, and proves less.
     freedom = s.freedom / max(rest.scatter / 1.1, 1.0)
     rest.doubt = math.exp(math.sqrt(2 / (freedom * s.frame * max(rest.frames, 1))))
-    # Very spiky rest is muscle tone, which waxes and wanes by itself.
-    tone = min(max(rest.scatter / 3, 1.0), 1.8)
-    base = max(power * rest.doubt**2 * tone, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
+    # Very spiky rest is muscle tone, which waxes and wanes by itself. Rest that creeps up outruns its mean.
+    margin = min(max(rest.scatter / 3, rest.slow / 1.15, 1.0), 1.8)
+    base = max(power * rest.doubt**2 * margin, min(1.6 * rest.tail, rest.tail_cap), rest.ceiling, rest.guard)
     # Beyond ten times rest this floor fades, or one huge artefact would hide contractions for minutes.
     base = max(base, min(ch.typical * NEGLIGIBLE, 10 * power), rest.negligible, ch.typical * SILENT)
-    rise.per_lower, rise.per_upper = 0.5 * power / (base * rest.lower), 0.5 * power / (base * rest.upper)
+    half = 0.5 * power / base
+    rise.per_lower = half / rest.lower
+    # Coloured noise fills only the foot of the upper band, where it says much the same as in the lower.
+    rise.per_upper, rise.per_treble = (0.0, half / rest.treble) if rest.coloured else (half / rest.upper, 0.0)
     # The log-likelihood ratio for four times the power is (1 - 1/4) / 2 per unit of ratio and freedom.
     rise.gain = 0.375 * freedom * s.tick if rest.frames > DELAY else 0.0
     rise.faint = ch.typical * FAINT / base

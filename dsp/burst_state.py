@@ -16,14 +16,14 @@ import numpy as np
 Record = Any
 """One element of a structured array. Numba passes it by reference, with its fields as attributes."""
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-compiled: Any = numba.njit(**_OPTIONS)
+_OPTIONS: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled: Any = numba.njit(error_model="numpy", fastmath={"contract", "arcp"}, **_OPTIONS)
 """For the parts of the kernel, which Python never calls. Leaving out their wrappers saves compile time."""
 
-LOWER, UPPER, TOTAL, ECHO_50, ECHO_60, RECTIFIED = range(6)
-"""The rows of sums: power in each band and in the whole input, the product of the two bands' signal with
-itself one mains period earlier, and the input's absolute value."""
-ROWS = 6
+LOWER, UPPER, TREBLE, TOTAL, ECHO_50, ECHO_60, RECTIFIED = range(7)
+"""The rows of sums: power in each band, in the treble (the top of the upper one) and in the whole input, the
+product of the two bands' signal with itself one mains period earlier, and the input's absolute value."""
+ROWS = 7
 
 TINY = 1e-60
 """A power that stands for none, so that ratios and logarithms stay finite."""
@@ -57,6 +57,7 @@ SHARED = _record(
     freedom=float,  # independent values per second in the two bands, at most
     quick=float,  # a tick's weight in a mean over the last few milliseconds
     white=float,  # the tilt of white noise; NaN where the rate is too low to tell it from EMG
+    coloured=float,  # upper over lower power, below which noise is far from white
     threshold=float,  # 0 for none
     min_duration=float,
     min_gap=float,
@@ -73,6 +74,7 @@ FRAME = _record(lower=float, upper=float, echo=float, envelope=float)
 RISE = _record(
     per_lower=float,  # weights that turn the bands' powers into a ratio
     per_upper=float,
+    per_treble=float,
     gain=float,  # evidence per tick and unit of ratio
     evidence=float,  # the CUSUM, a log-likelihood ratio
     faint=float,  # the ratio below which activity is far weaker than this channel's contractions
@@ -99,7 +101,9 @@ RISE = _record(
 REST = _record(
     lower=float,
     upper=float,
+    treble=float,
     total=float,
+    coloured=bool,  # its spectrum falls so steeply that the treble stands in for the upper band
     frames=int,  # learnt from
     resume=int,  # the frame at which learning goes on
     slow=float,  # the ratio over the last 150 ms

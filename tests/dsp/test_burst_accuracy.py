@@ -39,6 +39,7 @@ def test_a_rise_in_power_alone_is_enough(snr):
     result = score(detect(raw), truth)
     assert result.f1 >= 0.98
     assert result.onset_error <= TARGETS[snr][0]
+    assert result.decided <= TARGETS[snr][1]
 
 
 @pytest.mark.parametrize("rate", [200, 500, 1000, 4000])
@@ -110,6 +111,29 @@ def test_digital_silence_is_not_the_rest_level():
 def test_a_drifting_noise_floor_is_followed(gain):
     raw = rest(60)
     assert detect(raw * gain ** (clock(raw) / 60)) == []
+
+
+def test_noise_and_hum_that_swell_within_seconds_are_followed():
+    raw = rest(60)
+    assert detect(raw * (1.3 + 0.3 * np.sin(clock(raw) / 2))) == []
+    hum = sum(np.sin(2 * np.pi * 50 * k * clock(raw)) / k for k in (1, 2, 3, 5, 7))
+    assert detect(raw + 10 * raw.std() * hum * (1 + 0.3 * np.sin(clock(raw)))) == []
+
+
+def test_a_slight_step_in_coloured_noise_is_not_a_hold():
+    raw = modulated_emg(30, 0)[0]
+    assert np.diff(spans(raw * np.where(clock(raw) > 10, 1.45, 1))).sum() < 1.5
+
+
+def test_a_long_opening_contraction_of_white_noise_is_a_burst():
+    raw = rest(14)
+    assert_finds(raw * np.where(clock(raw) < 10, 10, 1), [Burst(0, 10)])
+
+
+def test_rest_is_soon_learnt_after_an_opening_too_weak_to_show():
+    raw = rest(8)
+    active = (clock(raw) < 3) | (abs(clock(raw) - 4.3) < 0.5)
+    assert np.isclose(spans(raw * np.where(active, 2.1, 1)), [3.8, 4.8], atol=0.05).all(axis=1).any()
 
 
 @pytest.mark.parametrize("before", [[], [Burst(1, 2)]])
