@@ -12,7 +12,6 @@ import numpy as np
 from devices.indexer import Indexer
 from devices.serial.adc import Scale
 from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Run
-from devices.serial.early import EarlyReader
 from devices.serial.port import Port
 from devices.serial.rate import RateMeter
 from streamer.errors import DeviceLost
@@ -42,7 +41,6 @@ class SerialDevice:
         self._next_baud = cycle(self._bauds)
         self._baud = next(self._next_baud)
         self._port = Port(source.location, self._baud)
-        self._early_reader = EarlyReader(self._port)
         self._kept = bytearray()
         """What has come before the end of the handshake."""
         self._handshake: Handshake | None = None
@@ -60,7 +58,7 @@ class SerialDevice:
         try:
             if not self._began:
                 self._began = self._decoded = time.perf_counter()
-                self._start(self._early_reader)
+                self._start()
             data, now = self._port.read(), time.perf_counter()
             if data:
                 self._heard = now
@@ -83,7 +81,6 @@ class SerialDevice:
 
     def close(self) -> None:
         """Stop the device and release the port."""
-        self._early_reader.finish()
         command = self._decoder.stop
         if self._handshake is not None or time.perf_counter() - self._heard > 1.5:
             command = self._decoder.stop_if_idle or command
@@ -93,9 +90,9 @@ class SerialDevice:
                 time.sleep(0.05)  # a wireless port drops what it has not sent when it closes
         self._port.close()
 
-    def _start(self, early: EarlyReader) -> None:
-        self._kept, from_start = early.finish()
-        self._handshake = self._greet(from_start)
+    def _start(self) -> None:
+        self._kept = bytearray(self._port.read())
+        self._handshake = self._greet(from_start=not self._kept)
         self._step(self._handshake, None)
 
     def _greet(self, from_start: bool) -> Handshake:
@@ -139,7 +136,7 @@ class SerialDevice:
             self._decoder.advice = decoder.advice
             self._baud = next(self._next_baud)
             self._port.set_baud(self._baud)
-            self._start(EarlyReader(self._port))
+            self._start()
 
     def _take_kept(self) -> bytes:
         kept, self._kept = self._kept, bytearray()

@@ -1,4 +1,4 @@
-"""A source thread's way to the node."""
+"""The way from the source threads to the node."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,55 +6,79 @@ from contextlib import contextmanager
 import zmq
 
 from streamer.bus import feed
-from streamer.bus.sockets import NOBLOCK, Context, Socket
+from streamer.bus.sockets import COPY_BELOW, NOBLOCK, Context, Socket
 from streamer.bus.wire import Array
 
 _ENDPOINT = "inproc://sources"
-_QUEUE = 50_000
+_CAPACITY = 512 * 2**20
+"""Bytes that may wait: a first run's compiling, for all but the widest rigs."""
+_OVERHEAD = 100
 _CHUNK_BYTES = 2**20
-_COPY_BELOW = 65536
 
 
-def listen(context: Context) -> Socket:
-    """The socket on which this process's sources arrive."""
-    socket = context.socket(zmq.PULL)
-    socket.linger, socket.rcvhwm = 0, _QUEUE
-    socket.bind(_ENDPOINT)
-    return socket
+class Inbox:
+    """Where this process's sources arrive. It is bounded in bytes, which ZeroMQ's own limit is not."""
+
+    def __init__(self, context: Context, capacity: int = _CAPACITY) -> None:
+        self.socket = context.socket(zmq.PULL)
+        self.socket.linger, self.socket.rcvhwm = 0, 0
+        self.socket.bind(_ENDPOINT)
+        self._context, self._capacity = context, capacity
+        self._links: list[Link] = []
+        self._taken = 0
+
+    def take(self) -> memoryview:
+        """The frame that is waiting. Raises `zmq.Again` if none is."""
+        frame = self.socket.recv(NOBLOCK, False).buffer
+        self._taken += len(frame) + _OVERHEAD
+        return frame
+
+    def room(self) -> int:
+        """Bytes that are free. Each count behind it is written by one thread alone."""
+        return self._capacity + self._taken - sum(link.sent for link in self._links)
+
+    @contextmanager
+    def open_link(self) -> Iterator["Link"]:
+        """A link for the calling thread."""
+        with self._context.socket(zmq.PUSH) as socket:
+            socket.sndhwm = 0
+            socket.connect(_ENDPOINT)
+            self._links.append(link := Link(socket, self))
+            yield link
+
+    def close(self) -> None:
+        """Release the socket."""
+        self.socket.close()
 
 
 class Link:
-    """Sends without ever waiting. What finds no room is dropped, and shows as a gap in the index."""
+    """Sends without ever waiting. A chunk that finds no room is dropped, and shows as a gap in the index."""
 
-    def __init__(self, socket: Socket) -> None:
-        self._socket = socket
+    def __init__(self, socket: Socket, inbox: Inbox) -> None:
+        self.sent = 0
+        self._socket, self._inbox, self._full = socket, inbox, False
 
     def send(self, item: feed.Item) -> None:
-        """Send anything but a chunk."""
-        self._send(feed.pack(item))
+        """Send anything but a chunk. Of these, only markers can be many, and are dropped like chunks."""
+        if not isinstance(item, feed.Marked) or self._inbox.room() > 0:
+            self._send(feed.pack(item))
 
     def send_chunk(
         self, stream: str, index: int, samples: Array, stamp: float | None, arrival: float
     ) -> None:
         """Send samples."""
-        self._send(feed.pack_chunk(stream, index, samples, stamp, arrival))
+        if not self._full or self._inbox.room() > 0:
+            self._send(feed.pack_chunk(stream, index, samples, stamp, arrival))
 
     def _send(self, frame: bytes) -> None:
-        try:  # noqa: SIM105  (suppress() costs a microsecond per chunk)
-            self._socket.send(frame, NOBLOCK, len(frame) < _COPY_BELOW)
-        except zmq.Again:
-            pass
+        try:
+            self._socket.send(frame, NOBLOCK, len(frame) < COPY_BELOW)
+        except zmq.Again:  # the node has gone
+            return
+        self.sent += len(frame) + _OVERHEAD
+        self._full = self._inbox.room() <= 0
 
 
 def most_samples(channels: int) -> int:
     """How many samples one chunk may hold, so that no message nears the wire's limit."""
     return max(1, _CHUNK_BYTES // (8 * channels))
-
-
-@contextmanager
-def open_link(context: Context) -> Iterator[Link]:
-    """A link for the calling thread."""
-    with context.socket(zmq.PUSH) as socket:
-        socket.sndhwm = _QUEUE
-        socket.connect(_ENDPOINT)
-        yield Link(socket)

@@ -7,10 +7,9 @@ import time
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 
-from streamer.acquire.link import open_link
+from streamer.acquire.link import Inbox
 from streamer.acquire.replay import Replay
 from streamer.bus.feed import Marked
-from streamer.bus.sockets import Context
 from streamer.streams import Chunk, Marker
 
 _PIECE = 0.01
@@ -26,7 +25,7 @@ class Player(threading.Thread):
 
     def __init__(
         self,
-        context: Context,
+        inbox: Inbox,
         replays: Sequence[Replay],
         speed: float,
         loop: bool,
@@ -38,7 +37,7 @@ class Player(threading.Thread):
         self._cues = heapq.merge(
             *(replay.cues(piece, loop, seconds) for replay in replays), key=itemgetter(0)
         )
-        self._zmq, self._speed, self._congested = context, speed, congested
+        self._inbox, self._speed, self._congested = inbox, speed, congested
         self._stopping = threading.Event()
         self._room = threading.Event()
         self._sent = self._taken = 0
@@ -59,7 +58,7 @@ class Player(threading.Thread):
             self._room.set()
 
     def run(self) -> None:
-        with open_link(self._zmq) as link:
+        with self._inbox.open_link() as link:
             for due, source, item in self._cues:
                 if not self._wait(self.origin + due / self._speed):
                     return

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 
-from streamer.acquire.link import most_samples, open_link
+from streamer.acquire.link import Inbox, most_samples
 from streamer.bus.feed import MAX_TEXT, Changed, Marked, Opened, State
-from streamer.bus.sockets import Context
 from streamer.errors import DeviceLost, UserError
 from streamer.roles import assign_roles
 from streamer.sources import check_stream, open_source
@@ -49,9 +48,9 @@ class _Count:
 class Reader(threading.Thread):
     """`device` is the source as first opened, or the error that this gave."""
 
-    def __init__(self, context: Context, source: Source, device: Device | Exception) -> None:
+    def __init__(self, inbox: Inbox, source: Source, device: Device | Exception) -> None:
         super().__init__(name=f"read {source.name}", daemon=True)
-        self._source, self._zmq, self._first = source, context, device
+        self._source, self._inbox, self._first = source, inbox, device
         self._stopping = threading.Event()
         self._counts: dict[str, _Count] = {}
         self._said: Changed | None = None
@@ -67,7 +66,7 @@ class Reader(threading.Thread):
         self._stopping.set()
 
     def run(self) -> None:
-        with open_link(self._zmq) as self._link:
+        with self._inbox.open_link() as self._link:
             device: Device | Exception | None = self._first
             while True:
                 try:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from streamer.acquire.link import Inbox
 from streamer.acquire.player import Player
 from streamer.acquire.reader import Reader
 from streamer.acquire.replay import Replay
@@ -22,10 +23,11 @@ class Rig:
     """
 
     def __init__(self, context: Context, session: Session) -> None:
+        self.inbox = Inbox(context)
         self.replays: list[Replay] = []
         self.devices: list[tuple[Source, Device | Exception]] = []
         self.player: Player | None = None
-        self._zmq, self._session = context, session
+        self._session = session
         self._threads: list[Reader | Player] = []
         try:
             for source in session.sources:
@@ -35,30 +37,38 @@ class Rig:
             self.close()
             raise
 
-    def start(self, origin: float, congested: Callable[[], bool]) -> None:
-        """Start reading, and replaying from the `time.perf_counter()` reading `origin`."""
-        self._threads = [Reader(self._zmq, source, device) for source, device in self.devices]
-        if self.replays:
-            options = self._session.options
-            speed = self._session.speed
-            self.player = Player(self._zmq, self.replays, speed, options.loop, options.seconds, congested)
-            self.player.origin = origin
-            self._threads.append(self.player)
-        for thread in self._threads:
-            thread.start()
+    def read(self) -> None:
+        """Start reading the devices. What they send waits in the inbox until it is taken."""
+        for source, device in self.devices:
+            self._start(Reader(self.inbox, source, device))
 
-    def close(self) -> None:
+    def play(self, origin: float, congested: Callable[[], bool]) -> None:
+        """Start replaying, from the `time.perf_counter()` reading `origin`."""
+        if self.replays:
+            options, speed = self._session.options, self._session.speed
+            self.player = Player(self.inbox, self.replays, speed, options.loop, options.seconds, congested)
+            self.player.origin = origin
+            self._start(self.player)
+
+    def stop(self) -> None:
         """Stop every source and release its device."""
-        if not self._threads:
-            for _, device in self.devices:
-                if not isinstance(device, Exception):
-                    device.close()
-            self.devices = []
         for thread in self._threads:
             thread.stop()
         deadline = time.monotonic() + _STOP_SECONDS
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
+
+    def close(self) -> None:
+        """Release everything, whether it was started or not."""
+        self.stop()
+        for _, device in () if self._threads else self.devices:
+            if not isinstance(device, Exception):
+                device.close()
+        self.inbox.close()
+
+    def _start(self, thread: Reader | Player) -> None:
+        self._threads.append(thread)
+        thread.start()
 
     def _open(self, source: Source) -> None:
         try:

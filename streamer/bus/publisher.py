@@ -5,12 +5,10 @@ from typing import Protocol, cast
 
 import msgpack
 
-from streamer.bus.sockets import MORE, Socket, readable, receive
+from streamer.bus.sockets import COPY_BELOW, MORE, Socket, readable, receive
 from streamer.bus.wire import Array, Header, as_payload, plain
 
 _MAX_SUBSCRIPTIONS = 10_000
-_COPY_BELOW = 65536
-"""Bytes. Lending a smaller array to ZeroMQ costs more than copying it."""
 
 
 class Tap(Protocol):
@@ -74,7 +72,7 @@ class Topic:
             socket.send(packed)
         else:
             socket.send(packed, MORE)
-            socket.send(data.data, 0, data.nbytes < _COPY_BELOW)
+            socket.send(data.data, 0, data.nbytes < COPY_BELOW)
 
 
 class Publisher:

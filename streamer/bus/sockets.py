@@ -12,6 +12,8 @@ Context = zmq.Context[Socket]
 
 # Plain integers: pyzmq's enums cost microseconds in every operation.
 MORE, NOBLOCK, EVENTS, POLLIN = int(zmq.SNDMORE), int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+COPY_BELOW = 65536
+"""Bytes. Lending a smaller buffer to ZeroMQ costs more than copying it."""
 
 
 def new_socket(context: Context, kind: int, address: Address) -> Socket:

@@ -2,16 +2,16 @@
 
 import gc
 import math
+import select
 import time
 from collections.abc import Callable
-from typing import Any
 
 import zmq
 
 from streamer.acquire.rig import Rig
 from streamer.bus import feed
 from streamer.bus.ports import Ports
-from streamer.bus.sockets import POLLIN, Socket, readable
+from streamer.bus.sockets import Socket, readable
 from streamer.bus.wire import Malformed
 from streamer.daemon.commands import Commands
 from streamer.daemon.control import Control
@@ -27,36 +27,32 @@ _DRAIN = 2000
 class Loop:
     """Taking chunks in comes before processing them, so that an overloaded node still records all."""
 
-    def __init__(
-        self, ports: Ports, inbox: Socket, rig: Rig, node: Node, control: Control, session: Session
-    ) -> None:
-        self._inbox, self._rig, self._node, self._control = inbox, rig, node, control
-        self._seconds = session.options.seconds
-        self._has_sources = bool(session.sources)
+    def __init__(self, ports: Ports, rig: Rig, node: Node, control: Control, session: Session) -> None:
+        self._inbox, self._rig, self._node, self._control = rig.inbox, rig, node, control
+        self._seconds, self._has_sources = session.options.seconds, bool(session.sources)
         self._replayed = {stream.name for replay in rig.replays for stream in replay.streams}
         self._replayed_chunks = 0
-        self._deadline, self._first_sample_seen = math.inf, False
-        commands = Commands(ports.commands, node.publisher, control.handlers)
+        self._first_arrival: float | None = None
         self._intake = Intake(ports.publishers, node)
-        self._handlers: dict[object, Callable[[], object]] = {
-            inbox: self._drain,
-            ports.data: node.publisher.take_subscriptions,
-            ports.commands: commands.serve,
-            ports.publishers: self._intake.serve,
-        }
+        self._handlers: list[tuple[Socket, Callable[[], object]]] = [
+            (ports.data, node.publisher.take_subscriptions),
+            (self._inbox.socket, self._drain),
+            (ports.commands, Commands(ports.commands, node.publisher, control.handlers).serve),
+            (ports.publishers, self._intake.serve),
+        ]
 
     def run(self, done: Callable[[], bool]) -> None:
-        """Start the sources, and serve until they end or `done` says so."""
+        """Start the replays, and serve until the sources end or `done` says so."""
         node, publisher = self._node, self._node.publisher
         publisher.take_subscriptions()
         # What exists by now lives for good; a collection that walked it would stall the node.
         gc.freeze()
-        self._start_countdown()
-        self._rig.start(node.clocks.session.origin, lambda: any(tap.congested() for tap in publisher.taps))
+        self._ready = time.perf_counter()
+        self._rig.play(node.clocks.session.origin, lambda: any(tap.congested() for tap in publisher.taps))
         try:
             self._serve(done)
         finally:
-            self._rig.close()
+            self._rig.stop()
             while self._drain():
                 pass
             self._intake.close()
@@ -64,49 +60,56 @@ class Loop:
             self._control.status()
 
     def _serve(self, done: Callable[[], bool]) -> None:
-        sockets: list[Any] = [(socket, POLLIN) for socket in self._handlers]
-        node, player, next_status, busy = self._node, self._rig.player, 0.0, False
+        node, player, next_status = self._node, self._rig.player, 0.0
+        descriptors = [socket.fileno() for socket, _ in self._handlers]
+        inbox = self._inbox.socket.fileno()
         while True:
-            for socket, _ in zmq.zmq_poll(sockets, 0 if busy else 50):
-                self._handlers[socket]()
+            came = False
+            for socket, handle in self._handlers:
+                if readable(socket):
+                    came = True
+                    handle()
             busy = node.process()
             if player is not None and not busy:
                 player.processed(self._replayed_chunks)
-            now = time.perf_counter()
-            if now >= next_status or node.stirred:
+            now, deadline = time.perf_counter(), self._deadline()
+            if now >= next_status or now >= deadline or node.stirred:
                 next_status, node.stirred = now + _STATUS_EVERY, False
                 self._intake.check()
                 self._control.status()
-                if self._over(now) or done():
+                if (
+                    now >= deadline
+                    or (self._has_sources and all(map(node.has_ended, node.sources)))
+                    or done()
+                ):
                     return
-            elif now >= self._deadline:
-                return
+            # A descriptor signals changes only, and sending swallows a signal: hence one more look.
+            # In return, a chunk that wakes the node is on its way before any other socket is looked at.
+            elif not (came or busy or readable(node.publisher.socket)):
+                timeout = min(next_status, deadline) - now
+                if inbox in select.select(descriptors, (), (), timeout)[0] and self._take():
+                    node.process()
 
     def _drain(self) -> bool:
         """Take what the sources have sent. True if more may be waiting."""
-        for _ in range(_DRAIN):
-            if not readable(self._inbox):
-                return False
-            try:
-                item, samples = feed.unpack(self._inbox.recv(copy=False).buffer)
-                if isinstance(item, feed.Sampled) and item.stream in self._replayed:
-                    self._replayed_chunks += 1
-                self._node.take(item, samples)
-            except Malformed:
-                self._node.publisher.malformed += 1
+        return all(readable(self._inbox.socket) and self._take() for _ in range(_DRAIN))
+
+    def _take(self) -> bool:
+        try:
+            item, samples = feed.unpack(self._inbox.take())
+            if isinstance(item, feed.Sampled):
+                self._replayed_chunks += item.stream in self._replayed
+                if self._first_arrival is None and item.stream not in self._replayed:
+                    self._first_arrival = item.arrival
+            self._node.take(item, samples)
+        except zmq.Again:
+            return False
+        except Malformed:
+            self._node.publisher.malformed += 1
         return True
 
-    def _start_countdown(self) -> None:
+    def _deadline(self) -> float:
         """Recordings cut themselves at `--seconds` of signal; anything live goes by the wall clock."""
-        if self._seconds is not None and (self._rig.devices or not self._has_sources):
-            self._deadline = time.perf_counter() + self._seconds
-
-    def _over(self, now: float) -> bool:
-        tracks = self._node.tracks.values()
-        if not self._first_sample_seen and any(track.samples and not track.paced for track in tracks):
-            self._first_sample_seen = True
-            self._start_countdown()
-        words = self._node.sources.values()
-        return now >= self._deadline or (
-            self._has_sources and all(w.state in ("ended", "failed") for w in words)
-        )
+        if self._seconds is None or (self._has_sources and not self._rig.devices):
+            return math.inf
+        return (self._first_arrival or self._ready) + self._seconds

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from streamer.acquire.link import listen
 from streamer.acquire.rig import Rig
 from streamer.bus.address import Address
 from streamer.bus.keys import Keys
@@ -24,6 +23,7 @@ from streamer.daemon.window import Window
 from streamer.errors import UserError
 from streamer.record.desk import RecordingDesk
 from streamer.session import Session, as_list
+from streamer.timing.session_clock import SessionClock
 
 if TYPE_CHECKING:
     from streamer.node.node import Node
@@ -44,7 +44,6 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         printer = stack.enter_context(closing(Printer(printing)))
         keys = Keys.load(options.keys) if options.keys else None
         ports = stack.enter_context(closing(Ports(address, keys, options.insecure)))
-        inbox = stack.enter_context(listen(ports.context))
         rig = stack.enter_context(closing(Rig(ports.context, session)))
         publisher = Publisher(ports.data)
         publisher.attach(console)
@@ -54,6 +53,9 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         stack.callback(desk.close)
         if options.record:
             desk.start(Path(options.record))
+        # Devices are read from now on, so that nothing is lost while the kernels load or compile.
+        clock = SessionClock(session.speed)
+        rig.read()
         window = stack.enter_context(closing(Window(address, options.keys))) if options.view else None
 
         # Only now the heavy imports: most mistakes have been told at once, and subscribers connect meanwhile.
@@ -63,14 +65,14 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         from streamer.node.node import Node
 
         announce_compiling(console.tell)
-        node = Node(publisher, session, console.tell)
-        for outlet in open_outlets(options, node.clocks.session.to_host, console.tell):
+        node = Node(publisher, session, clock, console.tell)
+        for outlet in open_outlets(options, clock.to_host, console.tell):
             publisher.attach(stack.enter_context(closing(outlet)))
         node.open_replays(rig.replays)
         warm_up()
         control = Control(node, desk)
         control.status()
-        loop = Loop(ports, inbox, rig, node, control, session)
+        loop = Loop(ports, rig, node, control, session)
         console.tell(f"myostream is on {address}. Ctrl-C stops it.")
 
         def done() -> bool:
@@ -78,10 +80,11 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
             # Whoever read --print has gone, as `head` does. A recording must outlast that.
             return stopping.is_set() or closed or (printer.broken and desk.status() is None)
 
-        if window is not None and not rig.devices:  # a device does not wait for a viewer
-            _await_viewer(window, node, stopping)
-        node.clocks.session.start()
-        about["epoch"] = node.clocks.session.epoch
+        if not rig.devices:
+            if window is not None:
+                _await_viewer(window, node, stopping)
+            clock.start()
+        about["epoch"] = clock.epoch
         loop.run(done)
         recorded = desk.close()
         # Replay at full speed loses nothing, however slowly its output is read.

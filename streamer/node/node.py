@@ -18,6 +18,7 @@ from streamer.processing import Processing
 from streamer.session import Session
 from streamer.sources import check_stream
 from streamer.timing.clocks import Clocks
+from streamer.timing.session_clock import SessionClock
 
 History = Sequence[tuple[int, Mapping[str, Any]]]
 """The settings that a recorded stream was run with, each with the index from which it held."""
@@ -26,9 +27,11 @@ History = Sequence[tuple[int, Mapping[str, Any]]]
 class Node:
     """Everything here runs on one thread."""
 
-    def __init__(self, publisher: Publisher, session: Session, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, publisher: Publisher, session: Session, clock: SessionClock, tell: Callable[[str], None]
+    ) -> None:
         self.publisher, self.tell = publisher, tell
-        self.clocks = Clocks(session.sync, session.sources, session.speed)
+        self.clocks = Clocks(session.sync, session.sources, clock)
         self.tracks: dict[str, Track] = {}
         self.sources = {source.name: Changed(source.name, "waiting") for source in session.sources}
         """The last word on each source as a whole."""
@@ -45,7 +48,7 @@ class Node:
                 raise Malformed("the chunk belongs to no stream")
             track.accept(item, samples)
             # In the player's order and never in batches, so that load cannot change what a tracker sees.
-            if track.paced and track.has_sync_line:
+            if track.paced and (track.has_sync_line or self._session.sync.by == "envelope"):
                 self._guarded(track, track.process)
         elif isinstance(item, Opened):
             try:
@@ -178,7 +181,9 @@ class Node:
         for track in tracks:
             if word.state in ("ended", "failed"):
                 self._finish(track)
-            if word.state != "running" and not (word.state == "waiting" and track.state == "lost"):
+            # A regular stream is running when its samples come, and stays lost until then.
+            early = word.state == "running" or (word.state == "waiting" and track.state == "lost")
+            if not (early and track.stream.rate):
                 track.set_state(word.state, word.reason)
         # When the only source fails, the daemon exits with that message.
         fatal = word.state == "failed" and len(self.sources) == 1

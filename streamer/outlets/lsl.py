@@ -81,7 +81,7 @@ class LslOutlet:
         later = (len(data) - 1) / header["rate"] if data is not None and header["rate"] else 0.0
         stamp = self._to_host(header["time"] + later) + self._offset  # of the last sample
         if data is not None:
-            outlet.push_chunk(np.require(data, np.float64, "CW"), stamp)
+            outlet.push_chunk(np.require(data, np.float64, ["C", "W"]), stamp)
         else:
             text = header["text"] if "text" in header else f"{header['channel']} {header['state']}"
             outlet.push_sample([text], stamp)

@@ -4,6 +4,7 @@ import math
 import socket
 import threading
 from collections.abc import Sequence
+from typing import Any
 from urllib.parse import quote
 
 from pythonosc.osc_message_builder import OscMessageBuilder
@@ -34,7 +35,8 @@ class OscOutlet(Newest):
             raise UserError(
                 f"--osc names an unknown host, {self._address.host!r}. Give its address."
             ) from None
-        family, _, _, _, self._target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._target: Any = target
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._problem: str | None = None

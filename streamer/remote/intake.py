@@ -103,12 +103,9 @@ class Intake:
         """Take the alarm back, or put the device's own in its place. Samples may be long in coming."""
         peer.lost = False
         self._node.take(peer.word or feed.Changed(source, "running"), None)
-        for name in peer.shifts:
-            track = self._node.tracks[name]
-            if peer.word is not None and peer.word.state != "running":
-                track.set_state(peer.word.state, peer.word.reason)
-            elif not track.stream.rate:
-                track.set_state("running", "")
+        if peer.word is not None and peer.word.state != "running":
+            for name in peer.shifts:
+                self._node.tracks[name].set_state(peer.word.state, peer.word.reason)
 
     def _is_free(self, note: Ping | Join | Batch, holder: _Peer | None, now: float) -> bool:
         """False while it is not yet clear whether the name's holder is alive."""

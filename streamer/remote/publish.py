@@ -8,12 +8,11 @@ from contextlib import ExitStack, closing
 
 import zmq
 
-from streamer.acquire.link import listen
 from streamer.acquire.rig import Rig
 from streamer.bus import feed
 from streamer.bus.address import Address
 from streamer.bus.keys import Keys
-from streamer.bus.sockets import POLLIN, Socket, readable
+from streamer.bus.sockets import POLLIN, readable
 from streamer.daemon.console import Console
 from streamer.errors import UserError
 from streamer.remote.uplink import Uplink
@@ -37,19 +36,19 @@ def publish(session: Session, stopping: threading.Event) -> int:
         tell = stack.enter_context(closing(Console(table=False))).tell
         context = zmq.Context()
         stack.callback(context.destroy)
-        inbox = stack.enter_context(listen(context))
         rig = stack.enter_context(closing(Rig(context, session)))
         uplink = stack.enter_context(closing(Uplink(context, address, keys, name, tell)))
-        pump = _Pump(inbox, rig, uplink, tell)
+        pump = _Pump(rig, uplink, tell)
         # A device cannot wait for the daemon. A replay can, and so starts on the daemon's time.
         pump.run(lambda: not rig.replays or uplink.joined or stopping.is_set(), starting=True)
         for replay in rig.replays:
             for stream in replay.streams:
                 uplink.backlog.add(feed.pack(feed.Opened(name, stream, paced=True)))
-        rig.start(uplink.origin, lambda: uplink.backlog.waiting_bytes > _CONGESTED)
+        rig.read()
+        rig.play(uplink.origin, lambda: uplink.backlog.waiting_bytes > _CONGESTED)
         end = time.monotonic() + (options.seconds if options.seconds and rig.devices else math.inf)
         pump.run(lambda: pump.last_word is not None or stopping.is_set() or time.monotonic() > end)
-        rig.close()
+        rig.stop()
         pump.drain()
         if pump.last_word is None:
             uplink.backlog.add(feed.pack(feed.Changed(name, "ended")))
@@ -66,14 +65,14 @@ def publish(session: Session, stopping: threading.Event) -> int:
 class _Pump:
     """Moves items from the source's thread to the uplink."""
 
-    def __init__(self, inbox: Socket, rig: Rig, uplink: Uplink, tell: Callable[[str], None]) -> None:
+    def __init__(self, rig: Rig, uplink: Uplink, tell: Callable[[str], None]) -> None:
         self.last_word: feed.Changed | None = None
-        self._inbox, self._rig, self._uplink, self._tell = inbox, rig, uplink, tell
+        self._inbox, self._rig, self._uplink, self._tell = rig.inbox, rig, uplink, tell
         self._chunks = 0
 
     def run(self, done: Callable[[], bool], starting: bool = False) -> None:
         while not done():
-            zmq.zmq_poll([(self._inbox, POLLIN), (self._uplink.socket, POLLIN)], 10)
+            zmq.zmq_poll([(self._inbox.socket, POLLIN), (self._uplink.socket, POLLIN)], 10)
             self.drain()
             if starting:
                 self._uplink.origin = time.perf_counter()
@@ -81,8 +80,8 @@ class _Pump:
 
     def drain(self) -> None:
         dropped = self._uplink.backlog.dropped
-        while readable(self._inbox):
-            frame = self._inbox.recv()
+        while readable(self._inbox.socket):
+            frame = bytes(self._inbox.take())
             self._uplink.backlog.add(frame)
             item, _ = feed.unpack(frame)
             self._chunks += isinstance(item, feed.Sampled)

@@ -21,8 +21,8 @@ _DEFAULT_GRID = 1000.0
 class Clocks:
     """The timing of one session."""
 
-    def __init__(self, settings: SyncSettings, sources: Sequence[Source], speed: float) -> None:
-        self.session = SessionClock(speed)
+    def __init__(self, settings: SyncSettings, sources: Sequence[Source], session: SessionClock) -> None:
+        self.session = session
         self._settings, self._code = settings, settings.known_code
         self._role: Role = "sync" if settings.by == "sync" else "emg"
         able = (source.name for source in sources if source.sync or self._role == "emg")

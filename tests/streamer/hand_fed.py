@@ -11,6 +11,7 @@ from streamer.bus.wire import KINDS
 from streamer.node.node import Node
 from streamer.session import session_from
 from streamer.streams import Channel, Stream
+from streamer.timing.session_clock import SessionClock
 
 
 class HandFedNode:
@@ -20,7 +21,8 @@ class HandFedNode:
         self.kinds, self.messages, self.told = frozenset(kinds), defaultdict(list), []
         publisher = Publisher(None)
         publisher.attach(self)
-        self.node = Node(publisher, session_from(document or {}, Path(), {}, {}, []), self.told.append)
+        session = session_from(document or {}, Path(), {}, {}, [])
+        self.node = Node(publisher, session, SessionClock(1.0), self.told.append)
         self.origin = self.node.clocks.session.origin
 
     def put(self, source, kind, header, data):

@@ -2,7 +2,7 @@
 
 import errno
 import os
-import time
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -129,8 +129,8 @@ def keeps_an_early_lump(kind, count, path, **keys):
         Emulator(board, path, paced=False) as emulator,
         Listener(emulator.source, **board.options, **keys) as listener,
     ):
-        time.sleep(0.5)  # a board that boots
-        emulator.write(b"".join(map(board.frame, range(count))))
+        listener.device.read()  # the board is still booting
+        threading.Thread(target=emulator.write, args=(b"".join(map(board.frame, range(count))),)).start()
         assert listener.take(count).samples[:, 0].tolist() == [board.values(n)[0] for n in range(count)]
 
 

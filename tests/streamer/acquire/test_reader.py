@@ -2,14 +2,14 @@
 
 import math
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 import zmq
 
 from streamer.acquire import reader
-from streamer.acquire.link import listen
+from streamer.acquire.link import Inbox
 from streamer.bus import feed
 from streamer.errors import DeviceLost, UserError
 from streamer.streams import Channel, Chunk, Notice, Source, Stream
@@ -46,11 +46,11 @@ def reading(monkeypatch):
     def read(first, *later):
         devices = iter(later)
         monkeypatch.setattr(reader, "open_source", lambda source: next(devices, Scripted()))
-        with zmq.Context() as context, listen(context) as inbox:
-            inbox.rcvtimeo = 20_000
-            thread = reader.Reader(context, Source("s", "test", ""), first)
+        with zmq.Context() as context, closing(Inbox(context)) as inbox:
+            inbox.socket.rcvtimeo = 20_000
+            thread = reader.Reader(inbox, Source("s", "test", ""), first)
             thread.start()
-            items = iter(lambda: feed.unpack(inbox.recv())[0], None)
+            items = iter(lambda: feed.unpack(inbox.socket.recv())[0], None)
             try:
                 yield lambda kind: next(item for item in items if isinstance(item, kind))
             finally:
