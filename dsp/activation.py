@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.kernel import FLOAT, INPUT, INT, MATRIX, checked, kernel
 from dsp.types import Samples
 
 _SMOOTHING = 0.15
@@ -37,12 +37,13 @@ class Activation:
 
     def __call__(self, amplitude: Samples) -> Samples:
         """(n, channels) in and out, from 0 to 1; NaN stays NaN."""
-        out = np.empty_like(amplitude)
+        amplitude = checked(amplitude, self._state.shape[1])
+        out = np.empty(amplitude.shape)
         _scale(amplitude, self._state, self._levels, self._step, self._settling, out)
         return out
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(INPUT, MATRIX, MATRIX, FLOAT, INT, MATRIX)
 def _scale(
     amplitude: Samples,
     state: NDArray[np.float64],

@@ -3,10 +3,10 @@
 import math
 from functools import cache
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.kernel import FLOAT, INPUT, INT, MATRIX, VECTOR, kernel
 from dsp.types import Samples
 
 _STEPS = 512
@@ -26,7 +26,7 @@ class Interpolator:
         self._scale = 1.0 if target_rate > 0.99 * rate else 0.9 * target_rate / rate
         wanted = round(_LONGEST_REACH * rate * self._scale)
         crossings = min(max(wanted, _FEWEST_CROSSINGS), _CROSSINGS)
-        self._table = _kernel(crossings)
+        self._table = _sinc_table(crossings)
         self.reach = math.ceil(crossings / self._scale)
         """Input samples that it needs on each side of a position."""
 
@@ -36,18 +36,19 @@ class Interpolator:
         NaN where the kernel reaches a NaN or past either end, so that a gap widens by `reach` on each side.
         """
         out = np.empty((len(positions), samples.shape[1]))
+        samples, positions = np.ascontiguousarray(samples, np.float64), np.array(positions, np.float64)
         _interpolate(samples, positions, self._table, self._scale, self.reach, out)
         return out
 
 
 @cache
-def _kernel(crossings: int) -> NDArray[np.float64]:
+def _sinc_table(crossings: int) -> NDArray[np.float64]:
     x = np.arange(crossings * _STEPS + 1) / _STEPS
     window = np.i0(7.5 * np.sqrt(1 - (x / crossings) ** 2)) / np.i0(7.5)
     return np.concatenate([np.sinc(x) * window, np.zeros(2 * _STEPS)])
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(INPUT, VECTOR, VECTOR, FLOAT, INT, MATRIX, fused=True)
 def _interpolate(
     samples: Samples,
     positions: NDArray[np.float64],

@@ -16,6 +16,7 @@ from streamer.bus.address import Address
 from streamer.bus.keys import Keys
 from streamer.bus.ports import Ports
 from streamer.bus.publisher import Publisher
+from streamer.daemon.compiling import announce_compiling
 from streamer.daemon.console import Console
 from streamer.daemon.outlets import open_outlets
 from streamer.daemon.printer import Printer
@@ -59,17 +60,15 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         window = stack.enter_context(closing(Window(address, options.keys))) if options.view else None
 
         # Only now the heavy imports: most mistakes have been told at once, and subscribers connect meanwhile.
+        announce_compiling(console.tell, lambda: stopping.is_set() and not (rig.devices and options.record))
         from streamer.daemon.control import Control
         from streamer.daemon.loop import Loop
-        from streamer.daemon.warmup import announce_compiling, warm_up
         from streamer.node.node import Node
 
-        announce_compiling(console.tell)
         node = Node(publisher, session, clock, console.tell)
         for outlet in open_outlets(options, clock.to_host, console.tell):
             publisher.attach(stack.enter_context(closing(outlet)))
         node.open_replays(rig.replays)
-        warm_up()
         control = Control(node, desk)
         control.status()
         loop = Loop(ports, rig, node, control, session)

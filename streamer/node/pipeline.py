@@ -44,7 +44,7 @@ def build_stages(output: Output, processing: Processing) -> list[Stage]:
 
 
 def unpublished(stream: Stream, processing: Processing, *taps: Tap, schedule: Schedule = ()) -> "Pipeline":
-    """The live pipeline without a bus: for trying settings, warming up, and offline jobs."""
+    """The live pipeline without a bus: for trying settings, and for offline jobs."""
     publisher = Publisher(None)
     for tap in taps:
         publisher.attach(tap)
@@ -109,8 +109,6 @@ class Pipeline:
             for stage in self.stages:
                 stage.skip(self.index, index - self.index)
         self.index = index + len(samples)
-        raw = np.ascontiguousarray(samples, np.float64)
-        # Numba compiles a kernel anew for a read-only array.
-        batch = Batch(index, raw if raw.flags.writeable else raw.copy())
+        batch = Batch(index, np.ascontiguousarray(samples, np.float64))
         for stage in self.stages:
             stage(batch)

@@ -1,0 +1,26 @@
+"""Tells the user why a first run is slow to start. The kernels are loaded, or compiled, on import."""
+
+from collections.abc import Callable
+
+
+def announce_compiling(tell: Callable[[str], None], abandoned: Callable[[], bool]) -> None:
+    """Say so, once, if Numba finds nothing in its cache, and exit between kernels if `abandoned` says so.
+
+    Call it before importing any kernel.
+    """
+    from numba.core import event
+
+    class Notice(event.Listener):
+        told = False
+
+        def on_start(self, event: event.Event) -> None:
+            if not self.told:
+                tell("Compiling the signal kernels, for about half a minute. Only a first run does this.")
+            self.told = True
+            if abandoned():
+                raise SystemExit(0)
+
+        def on_end(self, event: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
