@@ -34,11 +34,6 @@ class Line:
             Edges(times, np.ones(len(times), bool), times[0] - 3 * blur, times[-1] + 3 * blur, blur), 0.0
         )
 
-    @property
-    def delay(self) -> float:
-        """Seconds by which a filter may have made it late. Chips of a few samples leave no room to tell."""
-        return self.edges.delay if self.edges.shortest() > 4.5 * self.period else 0.0
-
 
 @dataclass(frozen=True)
 class LineFit:
@@ -70,7 +65,7 @@ def fit_lines(source: Line, reference: Line, near: float | None = None) -> LineF
     seconds = float(np.ptp(pairs.times))
     return LineFit(
         fit.map,
-        math.hypot(2 * fit.lag_error, hidden + abs(source.delay - reference.delay)),
+        math.hypot(2 * fit.lag_error, hidden + abs(source.edges.delay - reference.edges.delay)),
         2 * math.hypot(fit.slope_error, hidden / seconds),
         pairs,
         shared.share,

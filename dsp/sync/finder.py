@@ -91,13 +91,14 @@ class EdgeFinder:
         # A lobe that is still open waits for the next block.
         end = max(int(starts[-1]), begin) if abs(kinds[-1]) == 1 else len(step)
         mass = np.fmax(np.abs(step) - floor, 0.0)
-        keep = np.maximum.reduceat(mass, starts) > threshold - floor
-        keep &= (starts >= max(begin, 1)) & (starts < end)
+        tall = np.maximum.reduceat(mass, starts) > threshold - floor
+        keep = tall & (starts >= max(begin, 1)) & (starts < end)
         keep[1:] &= kinds[:-1] != 2
         keep[:-1] &= kinds[1:] != 2
         moments = np.add.reduceat(mass * np.arange(len(step)), starts)[keep]
         centres = moments / np.add.reduceat(mass, starts)[keep]
-        self._tails.add(step, centres, kinds[keep], (stops - starts)[keep])
+        free = stops[tall & (starts < begin)].max(initial=1) - 1, end - 1
+        self._tails.add(step, centres, kinds[keep], (stops - starts)[keep], free)
         delay = self._tails.delay * self._period
         missing = (kinds == 2) & (stops > begin)
         gaps = np.column_stack([np.maximum(starts[missing], begin), stops[missing]]) + (first - 0.5)

@@ -17,6 +17,7 @@ TWO_LEVELS = 2.1  # kurtosis; two clean levels have 1, noise has 3
 USABLE = 3.0  # noise alone reaches about 2.2
 MEMORY = 60  # stretches for which tall edges are remembered
 LARGEST = 1e100  # of a valid sample
+CLIPPED = 2.5  # noise beyond the rails is hidden, and what is left has long tails
 GAUSSIAN_QUARTILE = 0.3186  # of |x|, in standard deviations
 
 
@@ -114,14 +115,16 @@ def _best_profile(line: Values, widest: int) -> Profile | None:
         if best.clarity >= CLEAR:
             break
     if best and best.clarity < BURIED:
-        return _by_level(line, widest) or best
+        return _by_level(line, widest, min(best.width, 2)) or best
     return best
 
 
-def _by_level(line: Values, widest: int) -> Profile | None:
+def _by_level(line: Values, widest: int, narrowest: int) -> Profile | None:
     """In heavy noise a level is surer than a step, if some smoothing shows two levels: a low kurtosis."""
     best, least = None, TWO_LEVELS
     for width in _widths(line, min(widest, len(line) // 64)):
+        if width < narrowest:
+            continue  # clipped noise has two levels too, until it is smoothed
         smooth = _smoothed(line, width)[:: max(1, width // 2)]
         smooth = smooth[~np.isnan(smooth)]
         if len(smooth) < 64 or not np.ptp(smooth):
@@ -168,7 +171,8 @@ def _moving_mean(line: Values, width: int) -> Values:
 
 
 def _measure(line: Values, width: int) -> Profile | None:
-    size = np.abs(_step_filter(line, width)[0][:: max(1, width // 4)])
+    step = _step_filter(line, width)[0]
+    size = np.abs(step[:: max(1, width // 4)])
     size = size[~np.isnan(size)]
     if len(size) < 4 or not size.any():
         return None
@@ -177,6 +181,16 @@ def _measure(line: Values, width: int) -> Profile | None:
     peaks = np.sort(peaks[peaks > peaks.max() / 2])
     # Edges may fill most of the line, so the noise is read from its quietest part.
     noise = lower_quartile(size) / GAUSSIAN_QUARTILE
+    height = float(peaks[len(peaks) // 2])
+    if not size.all():
+        noise = max(noise, _clipped_noise(step, width, height))
     # A wide filter leaves few independent values, which may be quiet by luck.
     noise *= 1 + 3 * math.sqrt(width / len(line))
-    return Profile(width, float(peaks[len(peaks) // 2]), noise, len(peaks))
+    return Profile(width, height, noise, len(peaks))
+
+
+def _clipped_noise(step: Values, width: int, height: float) -> float:
+    """A clipped line is often still, however noisy. But noise takes its steps back, and droop does not."""
+    calm = _moving_mean(np.pad(~(np.abs(step) < 0.5 * height), width).astype(float), 2 * width + 1) == 0
+    products = (step[width:] * step[:-width])[calm[width:] & calm[:-width]]
+    return CLIPPED * math.sqrt(max(-2 * float(products.mean()), 0.0)) if len(products) >= 16 else 0.0

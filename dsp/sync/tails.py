@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.sync.edges import Indices
 from dsp.sync.steps import Values
 
 MEMORY = 4000  # edges
@@ -18,13 +19,18 @@ class Tails:
     def __init__(self) -> None:
         self._sums = np.zeros(3)
 
-    def add(self, step: Values, centres: Values, signs: NDArray[np.int_], widths: NDArray[np.intp]) -> None:
-        """Take edges at fractional positions in the step filter's output, with their lobes' widths."""
+    def add(
+        self, step: Values, centres: Values, signs: NDArray[np.int_], widths: Indices, free: tuple[int, int]
+    ) -> None:
+        """Take edges at fractional positions in the step filter's output, with their lobes' widths.
+
+        Between the two positions `free` there are no other edges.
+        """
         if not len(centres):
             return
         reach = round(2 * widths.mean())
         # A neighbour's slope would pass for a tail.
-        apart = np.diff(np.concatenate([[0.0], centres, [len(step) - 1.0]])) > 1.5 * reach + 1
+        apart = np.diff(np.concatenate([free[:1], centres, free[1:]])) > 1.5 * reach + 1
         inside = apart[:-1] & apart[1:]
         centres = centres[inside, None]
         places = np.round(centres).astype(np.intp) + np.arange(-reach, reach + 1)

@@ -36,7 +36,7 @@ def align(
         Option("--set", metavar="[NAME.]KEY=VALUE", help="A reader's key, e.g. time_unit=ms."),
     ] = None,
     as_json: flags.Json = False,
-    report: Annotated[Path | None, _each("FILE.html", "Write a report with plots.")] = None,
+    report: flags.Report = None,
     out: Annotated[
         Path | None, _each("PATH", "Write the aligned data: .csv, .edf, .bdf, .mat, .npz, .xdf or a folder.")
     ] = None,

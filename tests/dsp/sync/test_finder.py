@@ -75,3 +75,16 @@ def test_a_spike_blinds_it_only_briefly():
     changes = np.count_nonzero(np.diff(line[5000:]))
     line[3000], line[3100] = 1e4, np.inf
     assert len(find_edges(line, 1000).between(5, 8)) == changes
+
+
+@pytest.mark.parametrize(("noise", "rails"), [(0.2, (0, 1)), (0.25, (0.1, 0.9)), (0.1, (-9, 0.6))])
+def test_noise_that_is_clipped_gives_no_false_edges(noise, rails):
+    changes = np.count_nonzero(np.diff(Wiring().record(CODE.level, Clock(1000), 5000)))
+    line = np.clip(Wiring(noise=noise).record(CODE.level, Clock(1000), 5000), *rails)
+    assert len(find_edges(line, 1000)) == pytest.approx(changes, rel=0.03)
+
+
+@pytest.mark.parametrize("exposure", [0, 1])
+def test_neighbouring_edges_of_short_chips_do_not_pass_for_a_filters_delay(exposure):
+    blocks = EdgeFinder(300).feed(Wiring(exposure=exposure).record(CODE.level, Clock(300), 150 * 300))
+    assert max(edges.delay for edges in blocks) < 10e-6
