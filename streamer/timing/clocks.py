@@ -7,6 +7,7 @@ from streamer.errors import UserError
 from streamer.node.stage import Output, Stage
 from streamer.streams import Role, Source
 from streamer.timing.aligned import Aligned
+from streamer.timing.preview import Preview
 from streamer.timing.session_clock import SessionClock
 from streamer.timing.settings import SyncSettings
 from streamer.timing.stream_clock import StreamClock
@@ -28,6 +29,8 @@ class Clocks:
         able = (source.name for source in sources if source.sync or self._role == "emg")
         self._wanted = settings.reference or next(able, None)
         self._reference: Reference | None = None
+        self._sources = {source.name: source for source in sources}
+        self._replayed: Source | None = None  # the reference's source, if that is a recording
         self._grid = settings.rate or (_DEFAULT_GRID if self._code else None)
 
     def open(self, output: Output, source: str, paced: bool) -> tuple[StreamClock, list[Stage]]:
@@ -41,11 +44,16 @@ class Clocks:
             from streamer.timing.follower import Follower, Reference  # loads the tracker
 
             if follows := not self._is_reference(stream.name, source):
-                stages.append(Follower(clock, self._role, self._code, lambda: self._reference))
+                follower = Follower(clock, self._role, self._code, lambda: self._reference)
+                stages.append(follower)
                 self.session.anchor = self.session.anchor or (clock if self._code else None)
+                if paced and self._role == "sync":
+                    follower.attach(0)
+                    self._read_ahead_for(source)
             else:
                 clock.is_reference, self.session.anchor = True, clock
                 self._reference = Reference(clock, self._role)
+                self._replayed = self._sources.get(source) if paced else None
                 stages.append(self._reference)
         elif stream.name == self._settings.reference:
             raise UserError(
@@ -60,6 +68,11 @@ class Clocks:
     def is_awaited(self, stream: str, source: str) -> bool:
         """Whether this is the reference's source, which is best opened first: it sets the grid."""
         return self._wanted in (source, stream)
+
+    def _read_ahead_for(self, follower: str) -> None:
+        """Streams of one recording need none: its stamps keep them in step."""
+        if self._reference and self._replayed and self._replayed.name != follower:
+            self._reference.preview = Preview(self._replayed, self._reference.clock.stream)
 
     def _is_reference(self, stream: str, source: str) -> bool:
         if self._reference is not None:

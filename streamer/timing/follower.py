@@ -10,14 +10,19 @@ import numpy as np
 from dsp.arrival import Line
 from dsp.prbs import Code
 from dsp.sync.tracker import ClockEstimate, ClockTracker
+from dsp.types import Samples
 from streamer.node.stage import Batch, Stage, describe
 from streamer.streams import Role, Stream
+from streamer.timing.preview import Preview
 from streamer.timing.stream_clock import StreamClock
 
 if TYPE_CHECKING:
     from dsp.align.envelope_tracker import EnvelopeTracker
 
 Tracker: TypeAlias = "ClockTracker | EnvelopeTracker"
+
+_LASTING = 5.0
+"""Seconds of holdover after which the user is told. Recovery from a slip takes less."""
 
 
 def _columns(stream: Stream, role: Role) -> int | list[int]:
@@ -32,7 +37,9 @@ class Reference(Stage):
         super().__init__()
         self.clock, self._role, self._columns = clock, role, _columns(clock.stream, role)
         self._trackers: dict[str, Tracker] = {}
-        self._index = 0
+        self._index = 0  # of the next sample for the trackers
+        self.preview: Preview | None = None
+        """If set, the trackers get the line from there, as far as it goes."""
 
     def tracker_for(self, follower: StreamClock) -> Tracker:
         """A new tracker, which is fed the reference from here on."""
@@ -50,13 +57,20 @@ class Reference(Stage):
         return tracker
 
     def __call__(self, batch: Batch) -> None:
-        self._index = batch.index + len(batch.raw)
-        for tracker in self._trackers.values():
-            tracker.feed_reference(batch.raw[:, self._columns])
+        if self.preview is not None and self._trackers:
+            for index, line in self.preview.ahead_of(batch.index + len(batch.raw)):
+                self._feed(index, line)
+        self._feed(batch.index, batch.raw[:, self._columns])
 
-    def skip(self, index: int, count: int) -> None:
-        for tracker in self._trackers.values():
-            tracker.skip_reference(count)
+    def _feed(self, index: int, samples: Samples) -> None:
+        """Pass on those that the trackers have not had."""
+        missing, new = index - self._index, samples[max(self._index - index, 0) :]
+        if len(new):
+            self._index = index + len(samples)
+            for tracker in self._trackers.values():
+                if missing > 0:
+                    tracker.skip_reference(missing)
+                tracker.feed_reference(new)
 
 
 class Follower(Stage):
@@ -74,12 +88,18 @@ class Follower(Stage):
         self._reference: Reference | None = None
         self._newest: ClockEstimate | None = None
         self._next_second = 0.0
+        self._locked_index = 0
+        self._is_adrift = False
 
-    def __call__(self, batch: Batch) -> None:
+    def attach(self, index: int) -> None:
+        """Begin to track from a sample on, if a new reference is there."""
         if self._code is None and (reference := self._find()) not in (None, self._reference):
             assert reference is not None
             self._reference, self._tracker = reference, reference.tracker_for(self._clock)
-            self._tracker.skip(batch.index)
+            self._tracker.skip(index)
+
+    def __call__(self, batch: Batch) -> None:
+        self.attach(batch.index)
         if self._tracker is not None:
             for estimate in self._tracker.feed(batch.raw[:, self._columns]):
                 self._take(estimate, self._tracker)
@@ -111,11 +131,24 @@ class Follower(Stage):
             whose = "" if slipped > 0 else " from the reference"
             text = f"{abs(slipped)} samples vanished unannounced{whose}; its time is right again"
             self._clock.output.event("slip", text, estimate.index, slipped=slipped)
+        self._tell_of_holdover(estimate)
         has_peak = self._topic.subscribed and estimate.state == "locked"
         if has_peak and isinstance(tracker, ClockTracker) and self._second_begins(estimate.index):
             lags, values = tracker.peak()
             header["peak"] = {"lags": lags.tolist(), "values": values.tolist()}
         self._topic.send(header)
+
+    def _tell_of_holdover(self, estimate: ClockEstimate) -> None:
+        output, index = self._clock.output, estimate.index
+        seconds = (index - self._locked_index) / self._clock.stream.rate
+        if estimate.state == "locked":
+            if self._is_adrift:
+                output.event("relocked", f"locked again after {seconds:.0f} s", index)
+            self._locked_index, self._is_adrift = index, False
+        elif self._clock.is_locked and seconds >= _LASTING and not self._is_adrift:
+            self._is_adrift = True
+            text = f"not locked for {seconds:.0f} s ({estimate.reason}); its time is extrapolated"
+            output.event("holdover", text, index, reason=estimate.reason)
 
     def _session_time(self, reference_index: float) -> float:
         if self._reference is not None:

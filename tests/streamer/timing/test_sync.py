@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import wavfile
 
 from dsp.simulate import Clock, Rig
 from tests.running import printed, refusal
@@ -14,7 +15,7 @@ def wave(times):
     return np.sin(2 * np.pi * 37 * times)
 
 
-def run(lag, seconds=40, document=None, paced=True, lost=range(0), flat=False, names=("daq", "arm")):
+def run(lag, seconds=40, document=None, paced=True, lost=range(0), still=slice(0), names=("daq", "arm")):
     """Each device records the sync line and a tone. Replayed, both start at once; live, each in its turn."""
     rig, rng = HandFedNode(document, {"raw", "clock", "aligned", "event"}), np.random.default_rng(0)
     clocks = {"daq": Clock(1000, lag=max(-lag, 0)), "arm": Clock(1000, drift_ppm=DRIFT, lag=max(lag, 0))}
@@ -23,7 +24,8 @@ def run(lag, seconds=40, document=None, paced=True, lost=range(0), flat=False, n
         clock = clocks[name]
         rig.open(name, 1000.0, "sync", "other", paced=paced)
         times = clock.time(np.arange(seconds * 1000))
-        line = np.ravel(Rig(clock).sync(0, len(times))) * (not flat or name == "daq")
+        line = np.ravel(Rig(clock).sync(0, len(times)))
+        line[still] *= name == "daq"
         samples = np.column_stack([line, wave(times - clocks["daq"].lag)])
         for index in range(0, len(times), 50):
             late = (0.002 if name == "daq" else 0.04) + rng.exponential(0.001)
@@ -70,11 +72,35 @@ def test_aligned_puts_both_on_one_grid_without_clicks_and_gaps_stay_nan():
 
 
 def test_a_flat_sync_channel_is_shown_as_not_locked_and_times_stay_usable():
-    rig = run(1.0, seconds=10, paced=False, flat=True)
+    rig = run(1.0, seconds=10, paced=False, still=slice(None))
     assert set(rig.column("arm/clock", "state")) == {"searching"}
     assert "flat" in rig.messages["arm/clock"][-1]["reason"]
     assert rig.node.report()["arm"]["timing"] == "arrival"
     assert np.abs(rig.column("arm/raw", "time") - true_times(rig, 1.0)).max() < 0.05
+
+
+def test_a_replayed_file_that_began_later_locks_at_once_and_is_not_extrapolated(tmp_path):
+    clocks = {"daq": (Clock(1000), 70), "arm": (Clock(1000, drift_ppm=DRIFT, lag=55), 10)}
+    lines = {name: Rig(clock).sync(0, 1000 * seconds) for name, (clock, seconds) in clocks.items()}
+    for name, line in lines.items():
+        wavfile.write(tmp_path / f"{name}.wav", 1000, line.astype(np.float32))
+    sources = {name: {"from": str(tmp_path / f"{name}.wav"), "sync": 1} for name in lines}
+    rig = HandFedNode({"source": sources}, {"clock"})
+    for name in lines:
+        rig.open(name, 1000.0, "sync", paced=True)
+    for index in range(0, 10_000, 250):
+        for name, line in lines.items():
+            rig.feed(name, index, line[index : index + 250].reshape(-1, 1))
+    later = [clock for clock in rig.messages["arm/clock"] if clock["index"] > 2500]
+    assert {clock["state"] for clock in later} == {"locked"}
+    assert later[-1]["reference_index"] / 1000 == pytest.approx(clocks["arm"][0].time(9999), abs=150e-6)
+
+
+def test_a_holdover_that_lasts_is_told_once_and_so_is_its_end():
+    rig = run(0.3337, seconds=20, still=slice(5000, 15_000))
+    events = rig.messages["arm/event"]
+    assert [event["event"] for event in events] == ["locked", "holdover", "relocked"]
+    assert [event["index"] for event in events[1:]] == pytest.approx([10_000, 16_000], abs=1100)
 
 
 def test_a_known_code_gives_the_generators_time_to_samples_and_markers():
