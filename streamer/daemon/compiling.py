@@ -15,7 +15,7 @@ def announce_compiling(tell: Callable[[str], None], abandoned: Callable[[], bool
 
         def on_start(self, event: event.Event) -> None:
             if not self.told:
-                tell("Compiling the signal kernels, for about half a minute. Only a first run does this.")
+                tell("Compiling the signal kernels, for up to half a minute. Only a first run does this.")
             self.told = True
             if abandoned():
                 raise SystemExit(0)

@@ -25,7 +25,7 @@ def source_table(statuses: Mapping[str, Header], daemon: Header) -> RenderableTy
             f"{status['rate']:.6g} Hz" if status.get("rate") else "",
             f"{status['samples']:,}",
             Text(f"{status['lost']:,}", "bold red" if status["lost"] else ""),
-            status.get("timing", ""),
+            _timing(status),
             _quality(status),
         )
     lines = [_text(f"ALARM: {alarm}", "bold red") for alarm in daemon.get("alarms", ())]
@@ -72,6 +72,11 @@ class LiveTable:
         peak = self._peaks[key] = max(self._peaks.get(key) or 10 * level, level)
         filled = round(_METER * max(level, 0.0) / peak) if peak > 0 else 0
         return Text("█" * filled, "cyan") + Text("·" * (_METER - filled), "dim")
+
+
+def _timing(status: Header) -> Text:
+    timing, clock = status.get("timing", ""), status.get("clock", "locked")
+    return Text(timing) if clock == "locked" else Text(f"{timing} (not locked: {clock})", "yellow")
 
 
 def _quality(status: Header) -> Text:
