@@ -49,6 +49,11 @@ class Control:
             for name, status in statuses.items()
             if status["state"] in ("stalled", "lost", "failed")
         ]
+        troubled += [
+            f"{name} has lost its sync line, so its time is extrapolated"
+            for name, status in statuses.items()
+            if status["state"] == "running" and status.get("clock") == "holdover"
+        ]
         daemon = {
             "version": wire.VERSION,
             "release": self._release,
