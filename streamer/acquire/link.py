@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import zmq
 
 from streamer.bus import feed
-from streamer.bus.sockets import COPY_BELOW, NOBLOCK, Context, Socket
+from streamer.bus.sockets import COPY_BELOW, NOBLOCK, Context, Socket, send
 from streamer.bus.wire import Array
 
 _ENDPOINT = "inproc://sources"
@@ -72,7 +72,7 @@ class Link:
 
     def _send(self, frame: bytes) -> None:
         try:
-            self._socket.send(frame, NOBLOCK, len(frame) < COPY_BELOW)
+            send(self._socket, frame, NOBLOCK, len(frame) < COPY_BELOW)
         except zmq.Again:  # the node has gone
             return
         self.sent += len(frame) + _OVERHEAD

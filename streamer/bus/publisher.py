@@ -5,7 +5,7 @@ from typing import Protocol, cast
 
 import msgpack
 
-from streamer.bus.sockets import COPY_BELOW, MORE, Socket, readable, receive
+from streamer.bus.sockets import COPY_BELOW, MORE, Socket, readable, receive, send
 from streamer.bus.wire import Array, Header, as_payload, plain
 
 _MAX_SUBSCRIPTIONS = 10_000
@@ -67,12 +67,12 @@ class Topic:
     def transmit(self, header: Header, data: Array | None) -> None:
         """Put a finished message on the socket."""
         socket, packed = self._publisher.socket, self._publisher.pack(header)
-        socket.send(self._name, MORE)
+        send(socket, self._name, MORE)
         if data is None:
-            socket.send(packed)
+            send(socket, packed)
         else:
-            socket.send(packed, MORE)
-            socket.send(data.data, 0, data.nbytes < COPY_BELOW)
+            send(socket, packed, MORE)
+            send(socket, data, 0, data.nbytes < COPY_BELOW)
 
 
 class Publisher:

@@ -1,6 +1,9 @@
 """Sockets with the options that every end of the bus needs."""
 
+from collections.abc import Callable
+
 import zmq
+import zmq.backend
 
 from streamer.bus.address import Address
 from streamer.bus.keys import Keys
@@ -12,6 +15,8 @@ Context = zmq.Context[Socket]
 
 # Plain integers: pyzmq's enums cost microseconds in every operation.
 MORE, NOBLOCK, EVENTS, POLLIN = int(zmq.SNDMORE), int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+send: Callable[..., object] = zmq.backend.Socket.send
+"""`socket.send` without its wrapper in Python, which shows in a chunk's latency."""
 COPY_BELOW = 65536
 """Bytes. Lending a smaller buffer to ZeroMQ costs more than copying it."""
 

@@ -42,10 +42,10 @@ def plain(value: object) -> object:
 
 def as_payload(samples: Array) -> tuple[Array, str]:
     """Samples in a type and order that the wire carries, and that type's code, such as `<f8`."""
-    if samples.dtype not in _CODES:
+    if (code := _CODES.get(samples.dtype)) is None:
         swapped = samples.dtype.newbyteorder("<")
-        samples = samples.astype(swapped if swapped in _CODES else "<f8")
-    return np.ascontiguousarray(samples), _CODES[samples.dtype]
+        return as_payload(samples.astype(swapped if swapped in _CODES else "<f8"))
+    return np.ascontiguousarray(samples), code
 
 
 def from_payload(payload: Any, shape: Any, dtype: Any) -> Array:

@@ -23,6 +23,7 @@ class Activating(Stage):
         amplitude = self._amplitude(batch.filtered)
         if len(amplitude):
             self._series.send(batch.envelope_index, self._activation(amplitude), calibrated=self._calibrated)
+            self._series.give_way(len(batch.raw))
 
     def skip(self, index: int, count: int) -> None:
         self._amplitude.skip(count)

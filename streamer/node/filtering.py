@@ -29,6 +29,7 @@ class Filtering(Stage):
         self.filtered.send(batch.filtered_index, batch.filtered)
         batch.envelope_index = self.envelope.index_at(batch.index)
         self.envelope.send(batch.envelope_index, batch.envelope)
+        (self.envelope if self.envelope.topic.subscribed else self.filtered).give_way(len(batch.raw))
 
     def skip(self, index: int, count: int) -> None:
         self.chain.skip(count)

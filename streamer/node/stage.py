@@ -1,5 +1,6 @@
 """A stage joins blocks of `dsp` to topics. Each stream passes through its own list of them."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     from streamer.processing import Processing
 
 _NOTHING = np.empty((0, 0))
+_PROMPT = 0.05
+"""Seconds of signal in a batch that still counts as live."""
+_yield_core = getattr(os, "sched_yield", lambda: None)  # Windows has none
 
 
 @dataclass(slots=True)
@@ -95,6 +99,14 @@ class Series:
         if self.topic.wanted and len(samples):
             header = {"index": index, "time": self._timeline(index * self.factor), "rate": self.rate, **keys}
             self.topic.send(header, samples)
+
+    def give_way(self, raw_count: int) -> None:
+        """Let what was just sent leave before the later stages run, unless the node is catching up.
+
+        The system often queues ZeroMQ's thread on this very core, behind us.
+        """
+        if self.topic.subscribed and raw_count < _PROMPT * self.rate * self.factor:
+            _yield_core()
 
     def describe(self, channels: Iterable[Channel], delay: float = 0.0) -> Header:
         """Its entry in `info`."""
