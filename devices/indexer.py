@@ -14,6 +14,8 @@ LONG_SILENCE = 0.3
 CATCHING_UP = 0.003
 """Seconds by which lateness has to fall to count as a backlog that drains."""
 _LOOK_BACK = 0.4
+_RESTART = 1.0
+"""Seconds. Across a shorter silence a counter is believed, even where the clock disagrees with it."""
 
 
 def end_of_doubt(began: float, gained: float, pause: float) -> float:
@@ -130,4 +132,4 @@ class Indexer:
             cycles = round(samples / self._modulus) * self._modulus
             if abs(cycles - samples) < 0.05 * self._rate + 1:
                 return cycles
-        return round(samples) if silence > LONG_SILENCE else 0
+        return round(samples) if silence > (_RESTART if self._modulus else LONG_SILENCE) else 0

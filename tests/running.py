@@ -83,7 +83,7 @@ class Daemon:
     """`myostream run ARGUMENTS` in the background, as a context manager."""
 
     def __init__(self, *arguments, bus=None, command="run", keys=None, prefix=(), **popen):
-        self.bus, self._keys = bus or free_bus(), keys
+        self.bus, self._keys, self._answered = bus or free_bus(), keys, False
         self._stack = ExitStack()
         self._out, self._err = map(self._stack.enter_context, map(tempfile.TemporaryFile, ["a+b", "a+b"]))
         words = [*prefix, *COMMAND, command, *map(str, arguments), "--bus", self.bus]
@@ -114,7 +114,7 @@ class Daemon:
 
     def request(self, command, **arguments):
         """A command's answer. It waits for a daemon that is still starting."""
-        self.until(lambda status: True)
+        self._answered = self._answered or self.until(lambda status: True)
         return request(command, bus=self.bus, keys=self._keys, timeout=DEADLINE, **arguments)
 
     def until(self, condition):

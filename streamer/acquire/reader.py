@@ -145,11 +145,7 @@ class Reader(threading.Thread):
             raise error if self._counts else _Misfit(str(error)) from None
         for stream in assigned:
             count = self._counts.setdefault(stream.name, _Count(stream))
-            # A measured rate comes out a little different each time; it is still the same stream.
-            if (
-                count.stream.channels != stream.channels
-                or abs(stream.rate - count.stream.rate) > 0.05 * stream.rate
-            ):
+            if not _is_same(count.stream, stream):
                 count.stream = stream
             self._link.send(Opened(self._source.name, count.stream))
             if stream.rate:
@@ -188,6 +184,12 @@ class Reader(threading.Thread):
 
 def _seconds(samples: int, rate: float) -> float:
     return float(samples / rate) if rate else 0.0
+
+
+def _is_same(old: Stream, new: Stream) -> bool:
+    """A measured rate comes out a little different each time, and a garbled greeting hides the limits."""
+    columns = [[(each.name, each.unit, each.role) for each in stream.channels] for stream in (old, new)]
+    return columns[0] == columns[1] and abs(new.rate - old.rate) <= 0.05 * new.rate
 
 
 def _sane(stamp: float | None) -> float | None:

@@ -20,8 +20,8 @@ from streamer.remote.intake import Intake
 from streamer.session import Session
 
 _STATUS_EVERY = 0.25
-_DRAIN = 2000
-"""Items taken in a row before processing gets its turn."""
+_DRAIN = 0.05
+"""Seconds of taking items in a row, before processing and commands get their turn."""
 
 
 class Loop:
@@ -92,7 +92,11 @@ class Loop:
 
     def _drain(self) -> bool:
         """Take what the sources have sent. True if more may be waiting."""
-        return all(readable(self._inbox.socket) and self._take() for _ in range(_DRAIN))
+        end = time.perf_counter() + _DRAIN
+        while readable(self._inbox.socket) and self._take():
+            if time.perf_counter() > end:
+                return True
+        return False
 
     def _take(self) -> bool:
         try:

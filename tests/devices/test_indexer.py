@@ -80,3 +80,8 @@ def test_a_pause_after_the_first_samples_is_no_part_of_the_rate(pause):
     meter = RateMeter()
     times = [0.0, 0.01, *(pause + np.arange(500) / 100)]
     assert next(filter(None, (meter(10, now) for now in times))) == pytest.approx(1000)
+
+
+def test_a_sender_that_pauses_briefly_with_its_counter_unbroken_has_lost_nothing():
+    timed = [(now + 0.4 * (numbers[0] >= 2000), numbers) for now, numbers in arrivals(range(4000), 1000)]
+    np.testing.assert_array_equal(indexed(timed, 1000, 256), np.arange(4000))

@@ -115,3 +115,9 @@ def test_an_impossible_stamp_loses_no_samples(reading):
 def test_only_a_wrong_setting_is_given_up(reading, error, state):
     with reading(Scripted(error)) as take:
         assert take(feed.Changed) == feed.Changed("s", state, "no")
+
+
+def test_a_device_that_comes_back_without_telling_its_limits_is_the_same_stream(reading):
+    known = Stream("s", 1000, (Channel("emg", limits=(0, 1023)),))
+    with reading(Scripted([known, chunk(0)], DeviceLost("gone")), Scripted([STREAM, chunk(0)])) as take:
+        assert take(feed.Opened).stream == take(feed.Opened).stream
