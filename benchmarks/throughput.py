@@ -14,7 +14,8 @@ the envelope. Ours is the whole default node. ezmsg runs the filters alone, in o
 as ours are; it is also tried as two graphs with half of the channels each, so that its filters use both
 cores. Lateness counts from when a chunk was due. A load is held if every envelope sample arrives, and the
 median lateness of the last second is under 0.1 s and no more than 10 ms above that of the second after the
-first. Each contender runs alone; they take turns at bisecting a ladder of channel counts 12 % apart.
+first. Each contender runs alone; they take turns at bisecting a ladder of channel counts 12 % apart. A stream
+has at most 4096 channels, so past that ours are shared among several daemons.
 
 Needs Linux or macOS, and the `benchmark` extra. One part: `python -m benchmarks.throughput chain`, or `file`
 or `most`; or a number of channels, to try that load on myostream alone.
@@ -40,7 +41,7 @@ from streamer.streams import MAX_CHANNELS
 from tests.running import free_bus
 
 _FAST_RATE, _AIM = 10_000.0, 1024
-_LADDER = [8 * round(MAX_CHANNELS / 8 / 2 ** (step / 6)) for step in range(30, -1, -1)]
+_LADDER = [8 * round(MAX_CHANNELS / 8 * 2 ** (step / 6)) for step in range(-18, 13)]
 _CONTENDERS = {
     "myostream": [routes.ours],
     "ezmsg": [routes.ezmsg_composite],
@@ -129,7 +130,6 @@ def _most(seconds: float) -> Iterator[Row]:
     most = {name: _LADDER[low] if low >= 0 else 0 for name, (low, _) in bounds.items()}
     ours = most.pop("myostream")
     measure = "Most channels × 10 kHz held in real time"
-    measure += " (ours is at its limit of channels)" if ours == MAX_CHANNELS else ""
     for name, theirs in most.items():
         if not theirs:
             yield Row(measure, f"{ours}; {name} did not hold {_LADDER[0]}. Is the machine busy?")
@@ -140,6 +140,8 @@ def _most(seconds: float) -> Iterator[Row]:
 
 def _hold(graphs: Sequence[routes.Route], channels: int, seconds: float) -> tuple[bool, str]:
     """Whether these routes hold so many channels between them, and the evidence in words."""
+    if graphs == [routes.ours]:
+        graphs = [routes.ours] * -(-channels // MAX_CHANNELS)
     signal = noise_and_hum(_FAST_RATE, channels // len(graphs), 0.2)
     with scratch() as folder:
         books = [Logbook.create(folder / str(at), signal, _FAST_RATE, seconds) for at in range(len(graphs))]
