@@ -27,13 +27,16 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page, "sh")], ids=name)
-def test_a_pages_commands_run_in_order(page, tmp_path):
+def test_a_pages_commands_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "replay_data", tmp_path / "replay_data")
     for words in commands(page, "sh"):
         if words[0] in ("run", "demo"):  # without waiting for real time, or for ever
             words += ["--speed", "max", "--no-view", *([] if "--seconds" in words else ["--seconds", "10"])]
-        result = myostream(*words, cwd=tmp_path)
-        assert result.returncode == 0, (words, result.stderr)
+            result = myostream(*words)
+            assert result.returncode == 0, (words, result.stderr)
+        else:  # in this process, which has the libraries loaded
+            assert not build_app(words)(words, standalone_mode=False), words
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page, "console")], ids=name)

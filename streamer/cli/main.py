@@ -1,5 +1,7 @@
 """The `myostream` command."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -71,6 +73,9 @@ def main() -> None:
     """A user's mistake exits 2 with one message and no traceback."""
     # Our arrays are small, and a pool of BLAS threads would only spin beside the node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing SciPy and Numba makes many objects and little garbage, so look for it rarely, and not at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1:])(prog_name="myostream")
     except BrokenPipeError:
