@@ -26,7 +26,7 @@ def calibrate(
     from streamer.calibration.guide import Guide, Plan
     from streamer.calibration.levels import as_changes, write_calibration
     from streamer.client import request
-    from streamer.daemon.console import printable
+    from streamer.printable import printable
     from streamer.session import as_list
 
     def say(text: str) -> None:

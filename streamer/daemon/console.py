@@ -7,6 +7,7 @@ from collections import deque
 from typing import Any
 
 from streamer.bus.wire import Array, Header
+from streamer.printable import printable
 
 _REFRESH = 0.125
 
@@ -75,8 +76,3 @@ class Console:
                 for line in lines:
                     terminal.print(Text(line, style="bold red" if line.startswith("ALARM") else ""))
                 live.update(table.draw(dict(self._newest), terminal.height), refresh=True)
-
-
-def printable(text: str) -> str:
-    """Text from a device or a file, without the control characters that would command a terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
