@@ -31,7 +31,8 @@ class Truth:
     def values(self, numbers: Array) -> Array:
         """(n, channels) for n sample numbers."""
         laps, within = np.divmod(numbers, _LAP)
-        return np.column_stack([within, laps, self._lap[within]]).astype(self.dtype)
+        # The noise moves on with each lap, or a damaged lap count would pass for another sample.
+        return np.column_stack([within, laps, self._lap[(within + laps) % _LAP]]).astype(self.dtype)
 
     def numbers(self, values: Array) -> Array:
         """Each row's sample number, or -1 if it is not that sample exactly."""

@@ -57,3 +57,10 @@ def test_a_replay_must_hold_every_block_unchanged():
     assert "95 samples that were sent" in breaches((0, 100), (1200, 1300))
     assert "not what was sent" in breaches((0, 200), (1200, 1300))
     assert "not what was sent" in breaches((0, 100), (105, 200), (1200, 1300), shift=1)
+
+
+@pytest.mark.parametrize("column", range(4))
+def test_a_row_with_any_value_changed_is_no_sample(column):
+    values = TRUTH.values(SENT)
+    values[:, column] ^= 32
+    assert (TRUTH.numbers(values) == -1).mean() > 0.99  # two values of noise can agree by chance
