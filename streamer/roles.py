@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamer.errors import UserError, suggest
+from streamer.sources import ROLE_KEYS
 from streamer.streams import Channel, Role, Source, Stream
 
-_GIVEN: tuple[Role, ...] = ("emg", "accel", "force", "sync")
 _SLOWEST_EMG = 50.0  # Hz
 
 
@@ -34,7 +34,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
     """
     channels = [channel for stream in streams for channel in stream.channels]
     given: dict[int, Role] = {}
-    for role in _GIVEN:
+    for role in ROLE_KEYS:
         for position in find_channels(getattr(source, role), channels, source.name):
             if given.setdefault(position, role) != role:
                 raise UserError(

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError, suggest
-from streamer.streams import MAX_CHANNELS, MAX_RATE, Device, Recording, Source, Stream
+from streamer.streams import MAX_CHANNELS, MAX_RATE, Device, Recording, Role, Source, Stream
 
-ROLE_KEYS = ("emg", "accel", "force", "sync")
+ROLE_KEYS: tuple[Role, ...] = ("emg", "accel", "force", "sync")
 MAX_NAME = 128
 
 

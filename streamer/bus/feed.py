@@ -8,6 +8,8 @@ from streamer.bus.wire import MAX_MESSAGE, Array, Malformed, as_payload, from_pa
 from streamer.streams import Stream
 
 State = Literal["waiting", "running", "stalled", "lost", "ended", "failed"]
+FINAL: tuple[State, ...] = ("ended", "failed")
+"""The states after which nothing more comes."""
 Seconds = Annotated[float, msgspec.Meta(ge=-1e12, le=1e12)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 MAX_TEXT = 4096

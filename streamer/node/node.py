@@ -7,7 +7,7 @@ from typing import Any
 
 from streamer.acquire.replay import Replay
 from streamer.bus.address import Address
-from streamer.bus.feed import Changed, Item, Marked, Opened, Sampled
+from streamer.bus.feed import FINAL, Changed, Item, Marked, Opened, Sampled
 from streamer.bus.publisher import Publisher
 from streamer.bus.wire import Array, Header, Malformed
 from streamer.errors import UserError, suggest
@@ -68,7 +68,7 @@ class Node:
         check_stream(stream)
         if old is not None and old.source != opened.source:
             raise UserError(f"Two sources are named {stream.name!r}. Give one another with --name.")
-        if old is not None and old.stream == stream and old.state not in ("ended", "failed"):
+        if old is not None and old.stream == stream and old.state not in FINAL:
             return
         if old is not None:
             self._finish(old)
@@ -162,7 +162,7 @@ class Node:
 
     def has_ended(self, source: str) -> bool:
         """Whether nothing more will come from a source."""
-        return self.sources[source].state in ("ended", "failed")
+        return self.sources[source].state in FINAL
 
     def failures(self) -> list[str]:
         """Why each failed source did."""
@@ -179,7 +179,7 @@ class Node:
         self.stirred = True
         tracks = [track for track in self.tracks.values() if track.source == word.source]
         for track in tracks:
-            if word.state in ("ended", "failed"):
+            if word.state in FINAL:
                 self._finish(track)
             # A regular stream is running when its samples come, and stays lost until then.
             early = word.state == "running" or (word.state == "waiting" and track.state == "lost")
@@ -193,7 +193,7 @@ class Node:
     def _finish(self, track: Track) -> None:
         while track.backlog:
             self._guarded(track, track.process)
-        if track.fault is None and track.state not in ("ended", "failed"):
+        if track.fault is None and track.state not in FINAL:
             self._guarded(track, track.pipeline.finish)
 
     def _guarded(self, track: Track, step: Callable[[], None]) -> None:

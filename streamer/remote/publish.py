@@ -86,7 +86,7 @@ class _Pump:
             item, _ = feed.unpack(frame)
             self._chunks += isinstance(item, feed.Sampled)
             if isinstance(item, feed.Changed):
-                if item.state in ("ended", "failed"):
+                if item.state in feed.FINAL:
                     self.last_word = item
                 elif item.reason:
                     self._tell(f"{item.source}: {item.reason}")
