@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamer.errors import UserError, suggest
-from streamer.sources import ROLE_KEYS
-from streamer.streams import Channel, Role, Source, Stream
+from streamer.streams import ROLE_KEYS, Channel, Role, Source, Stream
 
 _SLOWEST_EMG = 50.0  # Hz
 
@@ -42,7 +41,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
                     f"{given[position]} and {role}. Keep one."
                 )
     rates = [stream.rate for stream in streams for _ in stream.channels]
-    emg_is_known = bool(source.emg) or any(channel.role == "emg" for channel in channels)
+    emg_is_known = bool(source.emg or source.envelope) or any(channel.role == "emg" for channel in channels)
 
     def role_of(position: int) -> Role:
         stated = channels[position].role
@@ -52,7 +51,10 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
             return "other" if emg_is_known or rates[position] < _SLOWEST_EMG else "emg"
         return "other" if stated in given.values() else stated
 
-    assigned = iter([replace(channel, role=role_of(position)) for position, channel in enumerate(channels)])
+    assigned = (
+        replace(channel, role=role_of(at), given=channel.given or at in given)
+        for at, channel in enumerate(channels)
+    )
     return [replace(stream, channels=tuple(next(assigned) for _ in stream.channels)) for stream in streams]
 
 

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError, suggest
-from streamer.streams import MAX_CHANNELS, MAX_RATE, Device, Recording, Role, Source, Stream
+from streamer.streams import MAX_CHANNELS, MAX_RATE, ROLE_KEYS, Device, Recording, Source, Stream
 
-ROLE_KEYS: tuple[Role, ...] = ("emg", "accel", "force", "sync")
 MAX_NAME = 128
 
 

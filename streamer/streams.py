@@ -16,7 +16,9 @@ from streamer.errors import UserError, suggest
 MAX_CHANNELS = 4096
 MAX_RATE = 1_000_000.0
 
-Role = Literal["emg", "accel", "force", "sync", "other"]
+Role = Literal["emg", "envelope", "accel", "force", "sync", "other"]
+ROLE_KEYS: tuple[Role, ...] = ("emg", "envelope", "accel", "force", "sync")
+"""The roles that a user can give, each by a flag and a key of its name."""
 OptionsT = TypeVar("OptionsT", bound=msgspec.Struct)
 
 
@@ -30,6 +32,8 @@ class Channel:
     """None for a signal of unstated kind, which may become EMG. Counters and digital lines are "other"."""
     limits: tuple[float, float] | None = None
     """The lowest and highest value that the converter can give, in `unit`, where that is known."""
+    given: bool = field(default=False, compare=False)
+    """Whether the user gave the role, so that the look of the signal cannot overrule it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,9 +48,9 @@ class Stream:
     start: float = 0.0
     """In a recording: seconds from its start to this stream's index 0."""
 
-    def columns(self, role: Role) -> list[int]:
-        """The positions of the channels that have this role."""
-        return [column for column, channel in enumerate(self.channels) if channel.role == role]
+    def columns(self, role: Role, *roles: Role) -> list[int]:
+        """The positions of the channels that have one of these roles."""
+        return [column for column, channel in enumerate(self.channels) if channel.role in (role, *roles)]
 
 
 @dataclass(slots=True)
@@ -103,13 +107,15 @@ class Source:
     """The adapter's own keys, such as `protocol` and `baud`, from the session file or the flags."""
     named: bool = False
     """Whether the user chose `name`."""
+    envelope: tuple[str | int, ...] = ()
+    """Like `emg`, for sensors that send an envelope already."""
 
     def parse_options(self, kind: type[OptionsT]) -> OptionsT:
         """`options` as the adapter's own struct. An unknown key or a wrong type is a `UserError`."""
         known = [*kind.__struct_encode_fields__]
         for key in self.options:
             if key not in known:
-                remedy = suggest(key, [*known, "from", "rate", "emg", "accel", "force", "sync"])
+                remedy = suggest(key, [*known, "from", "rate", *ROLE_KEYS])
                 raise UserError(f"Source {self.name!r} has an unknown key, {key!r}. {remedy}")
         try:
             return msgspec.convert(self.options, kind, strict=False)
@@ -132,7 +138,11 @@ class Device(Protocol):
 
 @runtime_checkable
 class Recording(Protocol):
-    """A source whose samples exist already, so that myostream sets the pace. It may be endless."""
+    """A source whose samples exist already, so that myostream sets the pace. It may be endless.
+
+    It may have `notes` too: a list of sentences for the user, on what was guessed, corrected or left out.
+    The list may grow while the chunks are read.
+    """
 
     @property
     def streams(self) -> Sequence[Stream]:

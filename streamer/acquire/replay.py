@@ -9,7 +9,7 @@ from typing import Any
 from streamer.acquire.link import most_samples
 from streamer.bus.feed import MAX_TEXT, Changed
 from streamer.errors import MyostreamError
-from streamer.roles import assign_roles
+from streamer.recognise import Described
 from streamer.streams import Chunk, Marker, Recording, Source, Stream
 
 Cue = tuple[float, str, Chunk | Marker | Changed]
@@ -22,7 +22,8 @@ class Replay:
 
     def __init__(self, source: Source, recording: Recording) -> None:
         self.name, self.recording = source.name, recording
-        self.streams = assign_roles(recording.streams, source)
+        self.described = Described(recording, source)
+        self.streams = self.described.streams
         self._periods = {stream.name: 1 / stream.rate if stream.rate else 0.0 for stream in self.streams}
 
     def history(self, stream: str) -> Sequence[tuple[int, Mapping[str, Any]]]:

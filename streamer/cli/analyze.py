@@ -21,6 +21,7 @@ def analyze(
     name: flags.Name = None,
     rate: flags.Rate = None,
     emg: flags.Emg = None,
+    envelope: flags.Envelope = None,
     accel: flags.Accel = None,
     force: Annotated[
         str | None, Option(metavar="CHANNEL|FILE", help="The force channel, or another logger's file.")

@@ -18,6 +18,9 @@ Rate = Annotated[float | None, Option(metavar="HZ", help="Samples per second, if
 Protocol = Annotated[str | None, Option(help="A serial device's protocol; text by default.")]
 Baud = Annotated[int | None, Option(help="A serial port's speed.")]
 Emg = Annotated[str | None, Option(metavar="CHANNELS", help="EMG channels: names, or numbers from 1.")]
+Envelope = Annotated[
+    str | None, Option(metavar="CHANNELS", help="Sensors that send an envelope already, such as MyoWare.")
+]
 Accel = Annotated[str | None, Option(metavar="CHANNELS", help="Accelerometer channels.")]
 Force = Annotated[str | None, Option(metavar="CHANNELS", help="Force channels.")]
 Sync = Annotated[str | None, Option(metavar="CHANNEL", help="The channel that records the sync signal.")]
@@ -30,9 +33,11 @@ Speed = Annotated[str | None, Option(metavar="N|max", help="Replay at N times re
 Loop = Annotated[bool, Option("--loop", help="Replay files again and again.")]
 Seconds = Annotated[float | None, Option(metavar="N", help="Stop after N seconds of signal.")]
 
-_SOURCE_KEYS = ("name", "rate", "protocol", "baud", "emg", "accel", "force", "sync")
-
 
 def source_keys(arguments: dict[str, Any]) -> dict[str, Any]:
     """The source flags among a command's arguments."""
-    return {key: arguments[key] for key in _SOURCE_KEYS if key in arguments}
+    from streamer.streams import ROLE_KEYS
+
+    return {
+        key: arguments[key] for key in ("name", "rate", "protocol", "baud", *ROLE_KEYS) if key in arguments
+    }

@@ -25,6 +25,7 @@ def run(
     protocol: flags.Protocol = None,
     baud: flags.Baud = None,
     emg: flags.Emg = None,
+    envelope: flags.Envelope = None,
     accel: flags.Accel = None,
     force: flags.Force = None,
     sync: flags.Sync = None,

@@ -21,6 +21,7 @@ def velocity(
     ] = None,
     name: flags.Name = None,
     rate: flags.Rate = None,
+    envelope: flags.Envelope = None,
     accel: flags.Accel = None,
     force: flags.Force = None,
     sync: flags.Sync = None,

@@ -98,6 +98,9 @@ class Node:
 
     def open_replays(self, replays: Sequence[Replay]) -> None:
         """Begin every replayed stream, the reference first."""
+        for replay in replays:
+            for note in replay.described.new_notes():
+                self.tell(f"{replay.name}: {note}")
         streams = [(replay, stream) for replay in replays for stream in replay.streams]
         streams.sort(key=lambda pair: not self.clocks.is_awaited(pair[1].name, pair[0].name))
         for replay, stream in streams:

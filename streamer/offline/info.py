@@ -13,7 +13,8 @@ def describe(file: File) -> dict[str, Any]:
     """The result of `info --json`. It reads the whole file, since headers miscount and hide gaps."""
     origin = min(stream.start for stream in file.streams)
     markers = [{"time": (mark.stamp or 0.0) - origin, "text": mark.text} for mark in file.recording.markers()]
-    return {"streams": [_stream(file, stream, origin) for stream in file.streams], "markers": markers}
+    streams = [_stream(file, stream, origin) for stream in file.streams]
+    return {"streams": streams, "markers": markers, "notes": file.described.notes}
 
 
 def as_text(result: dict[str, Any]) -> str:
@@ -52,7 +53,7 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         width = max(len(channel["name"]) for channel in stream["channels"])
         for channel in stream["channels"]:
             number += 1
-            yield f"{number:5}  {channel['name']:{width}}  {channel['role']:5}  {channel['unit']}"
+            yield f"{number:5}  {channel['name']:{width}}  {channel['role']:8}  {channel['unit']}"
     if markers := result["markers"]:
         yield f"Markers: {len(markers):,}" + (" (--json lists all)" if len(markers) > _SHOWN_MARKERS else "")
         yield from (

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import UserError
-from streamer.roles import assign_roles
+from streamer.printable import printable
+from streamer.recognise import Described
 from streamer.sources import check_stream, make_source, open_source
 from streamer.streams import Chunk, Recording, Stream
 
@@ -34,10 +35,12 @@ class File:
                 f"{location} is not a file. Record it first: myostream run {location} --record FILE.xdf"
             )
         self.path, self.recording = Path(self.source.location), recording
-        self.streams = assign_roles(recording.streams, self.source)
+        self.described = Described(recording, self.source)
+        self.streams = self.described.streams
         """With a role on every channel, the main one first."""
         for stream in self.streams:
             check_stream(stream)
+        self._tell_notes()
 
     def length(self, stream: Stream) -> int | None:
         """Samples, gaps included, where the reader knows or can estimate that without reading them."""
@@ -50,6 +53,7 @@ class File:
             for chunk in self.recording.chunks(stream.name):
                 yield chunk
                 reached(chunk.index + len(chunk.samples))
+        self._tell_notes()
 
     def load(
         self,
@@ -79,6 +83,10 @@ class File:
             if each:
                 each(chunk)
         return samples[:end]
+
+    def _tell_notes(self) -> None:
+        for note in self.described.new_notes():
+            print(printable(f"{self.path.name}: {note}"), file=sys.stderr)
 
     def _allocate(self, rows: int, columns: int) -> NDArray[np.float64]:
         try:
