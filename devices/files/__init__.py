@@ -2,6 +2,7 @@
 
 import gzip
 import re
+import zipfile
 import zlib
 from importlib import import_module
 from pathlib import Path
@@ -13,10 +14,13 @@ _SIGNATURES = {
     "wav": rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91|fLaC|FORM....AIF[FC]",
     "xdf": rb"XDF:",
     "mat": rb"MATLAB \d\.\d MAT-file|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)|\x89HDF\r\n",
-    "npy": rb"\x93NUMPY|PK\x03\x04",
+    "npy": rb"\x93NUMPY",
+    "sheet": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "edf": rb"(0 {7}|\xffBIOSEMI).{176}[ \d]{8}.{44}[-\d ]{8}",
     "c3d": rb"[\x02-\x08\x0b-\x0c\x0e-\x1f]\x50.{0,30}\x00\x00",
 }
+_EXTRA = ("bioread", "neo", "python_calamine", "wfdb")
+"""The libraries of the extra `formats`."""
 
 
 def open_file(source: Source) -> Recording:
@@ -25,6 +29,13 @@ def open_file(source: Source) -> Recording:
     try:
         kind = _kind(path)
         recording: Recording = getattr(import_module(f"{__name__}.{kind}"), f"open_{kind}")(path, source)
+    except ModuleNotFoundError as error:
+        if (library := (error.name or "").partition(".")[0]) not in _EXTRA:
+            raise
+        raise UserError(
+            f"Reading {path.name} needs {library}, which is not installed. "
+            'Install it: pip install "myostream[formats]"'
+        ) from None
     except FileNotFoundError:
         raise UserError(f"There is no file {path}. {_near(path)}") from None
     except OSError as error:
@@ -48,6 +59,8 @@ def _kind(path: Path) -> str:
         if not _holds_xdf(path):
             raise UserError(f"{path} is compressed with gzip. Unpack it first.")
         return "xdf"
+    if head.startswith(b"PK\x03\x04"):
+        return "sheet" if _is_workbook(path) else "npy"
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return kind
@@ -66,6 +79,15 @@ def _is_document(path: Path, head: bytes) -> bool:
     with path.open("rb") as file:
         file.seek(max(0, path.stat().st_size - 64))
         return file.read().rstrip().endswith((b"}", b"]", b">"))
+
+
+def _is_workbook(path: Path) -> bool:
+    """Spreadsheets and NPZ files are both zip archives. A damaged one goes by its name."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {*archive.namelist()})
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return path.suffix.lower() in (".xlsx", ".xlsm", ".xlsb", ".ods")
 
 
 def _holds_xdf(path: Path) -> bool:

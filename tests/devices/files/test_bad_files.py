@@ -3,7 +3,6 @@
 import gzip
 import subprocess
 import sys
-import zipfile
 from contextlib import suppress
 
 import pytest
@@ -26,13 +25,9 @@ def test_a_missing_file_suggests_its_neighbour(saved):
         opened(saved("1").with_name("date.txt"))
 
 
-def test_a_folder_and_a_workbook_are_refused(tmp_path):
+def test_a_folder_is_refused(tmp_path):
     with pytest.raises(UserError, match="is a folder"):
         opened(tmp_path)
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as book:
-        book.writestr("xl/workbook.xml", "")
-    with pytest.raises(UserError, match="Save the sheet as CSV"):
-        opened(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize(
