@@ -9,7 +9,6 @@ from typing import cast, get_args
 
 import numpy as np
 
-from devices.files.channels import channel_of, is_time, role_of, words_of
 from devices.files.columns import Hints, find_tracks
 from devices.files.converted import converted_tracks
 from devices.files.options import ArrayOptions
@@ -27,6 +26,7 @@ from devices.files.variables import (
     stated_rates,
 )
 from streamer.errors import UserError, suggest
+from streamer.labels import channel_of, is_time, role_of, words_of
 from streamer.streams import MAX_CHANNELS, Channel, Role, Source
 
 _HEAD_VALUES = 1 << 20

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.files.channels import SECONDS, is_counter, is_pin, is_time, time_unit
 from devices.files.options import TimeOptions
 from devices.files.recording import Track, no_samples
 from devices.files.sparse import by_spacing, thinned
 from devices.files.table import Axis, Table, table_track
 from devices.files.timing import Cadence, Column, Counter, fit_cadence, round_rate
 from streamer.errors import UserError, suggest
+from streamer.labels import is_counter, is_pin, is_time, time_unit
 from streamer.streams import Channel
+from streamer.units import SECONDS
 
 _IRREGULAR = 0.15
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from devices.files.channels import unique_names
 from streamer.errors import UserError
+from streamer.labels import unique_names
 from streamer.streams import MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
 
 MAX_STREAMS = 256

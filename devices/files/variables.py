@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.channels import SECONDS, fold, words_of
+from streamer.labels import words_of
 from streamer.streams import Marker
+from streamer.units import SECONDS, fold
 
 MAX_VARIABLES = 20_000
 MAX_DEPTH = 16

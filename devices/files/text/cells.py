@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from devices.files.channels import is_unit
 from devices.files.options import TextOptions
 from streamer.errors import UserError
+from streamer.units import is_unit
 
 BLANK = " \t\0\x1a\xa0\ufeff\u200b\u202f\u3000"
 is_comment = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```|sep=.?$)").match

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from devices.files.channels import channel_of, fold, is_time
 from devices.files.columns import time_axis
 from devices.files.recording import Track, damaged
 from devices.files.table import Axis, Table, table_track
@@ -13,7 +12,9 @@ from devices.files.text.cells import Dialect
 from devices.files.text.export import Export, Found
 from devices.files.text.kinds import find_body
 from devices.files.text.rows import Body
+from streamer.labels import channel_of, is_time
 from streamer.streams import Channel, Marker
+from streamer.units import fold
 
 _LABEL = re.compile(
     r"Label: (.*?) Sampling frequency: (\S+) Number of points: (\d{1,18})"

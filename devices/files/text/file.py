@@ -9,8 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from devices.files.channels import is_unit, role_of
 from streamer.errors import UserError
+from streamer.labels import role_of
+from streamer.units import is_unit
 
 MAX_LINE = 1 << 20
 MAX_SECTIONS = 1000

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from devices.files.channels import channel_of, fold, is_unit
 from devices.files.text.cells import BLANK, Dialect, is_comment
 from devices.files.text.rows import Body
+from streamer.labels import channel_of
 from streamer.streams import Channel
+from streamer.units import fold, is_unit
 
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|(?:de muestreo|d.echantillonnage|de amostragem"

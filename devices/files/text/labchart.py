@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from devices.files.channels import SECONDS, channel_of, fold
 from devices.files.columns import Group, find_groups, time_axis
 from devices.files.table import Axis, table_track
 from devices.files.text.cells import Dialect
@@ -15,7 +14,9 @@ from devices.files.text.kinds import find_body
 from devices.files.text.notes import row_markers
 from devices.files.text.runs import Run, join_runs
 from devices.files.timing import round_rate
+from streamer.labels import channel_of
 from streamer.streams import Channel
+from streamer.units import SECONDS, fold
 
 _KEY = re.compile(r'"?([A-Za-z]+)=')
 _COMMENT = re.compile(r'[\t,;" ]#(?:\*|\d+) ')

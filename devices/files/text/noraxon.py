@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from devices.files.channels import channel_of
 from devices.files.recording import no_samples
 from devices.files.text.export import Export, Found
 from devices.files.text.kinds import find_body
 from devices.files.text.plain import body_tracks
+from streamer.labels import channel_of
+from streamer.units import symbol
 
 
 def read_noraxon(export: Export) -> Found:
@@ -29,7 +30,7 @@ def read_noraxon(export: Export) -> Found:
             channels.append(channel_of(name))
     # Noraxon gives µV for muscles alone, and names them by muscle.
     channels = [
-        replace(channel, role="emg") if not channel.role and channel.unit in ("uV", "µV") else channel
+        replace(channel, role="emg") if not channel.role and symbol(channel.unit) == "µV" else channel
         for channel in channels
     ]
     rate = export.dialect.number(stated.get("frequency") or "0")

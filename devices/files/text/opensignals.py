@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from devices.files.channels import role_of
 from devices.files.recording import Blocks, check_count, damaged
 from devices.files.table import Axis, table_track
 from devices.files.text.export import Export, Found
 from devices.files.text.plain import plain_body
 from devices.files.timing import Counter
+from streamer.labels import role_of
 from streamer.streams import MAX_CHANNELS, Channel
 
 Scaled = tuple[Channel, float, float]

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from devices.files.channels import channel_of, is_time
 from devices.files.columns import Hints, find_groups, group_tracks
 from devices.files.recording import no_samples
 from devices.files.text.cells import Dialect, clock_seconds, is_comment, numeric_lines, spread
@@ -15,6 +14,7 @@ from devices.files.text.kinds import column_kinds
 from devices.files.text.notes import column_markers
 from devices.files.text.rows import Body
 from streamer.errors import UserError
+from streamer.labels import channel_of, is_time
 from streamer.streams import Channel
 
 

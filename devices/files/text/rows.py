@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from devices.files.channels import is_time
 from devices.files.table import Rows, Table
 from devices.files.text.cells import BLANK, Dialect, clock_seconds, is_comment, spread
 from devices.files.text.file import TextFile
 from streamer.errors import UserError
-from streamer.streams import Channel
+from streamer.labels import is_time
+from streamer.streams import ROLE_KEYS, Channel
 
 _MISSING_RUN = 4
 """So many empty rows in a run are missing samples. Fewer are spacing."""
@@ -47,9 +47,7 @@ class Body:
         empty = np.isnan(head).all(axis=0)
         named = [*channels[: self.width], *[Channel("")] * (self.width - len(channels))]
         for column, channel in enumerate(named):
-            awaited = (
-                channel and (channel.role in ("emg", "accel", "force", "sync") or channel.unit) and share < 1
-            )
+            awaited = channel and (channel.role in ROLE_KEYS or channel.unit) and share < 1
             if column not in self.numbers or (empty[column] and not awaited):
                 named[column] = None
         rows = len(head) if share == 1 else max(len(head) + 1, round(len(lines) / share) - self.skip)

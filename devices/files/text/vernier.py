@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from devices.files.channels import channel_of
 from devices.files.columns import find_tracks
 from devices.files.text.export import Export, Found
 from devices.files.text.plain import plain_body
 from devices.files.text.runs import Run, join_runs
+from streamer.labels import channel_of
 
 
 def read_vernier(export: Export) -> Found:

@@ -1,7 +1,6 @@
 """Delimited text as people save it."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from devices.files.channels import channel_of
 from streamer.errors import UserError
 from tests.devices.files.reading import lines, markers, noise, opened, read, read_all
 
@@ -238,25 +236,6 @@ def test_an_ambiguous_time_unit_names_its_flag(saved):
 def test_bad_text_is_refused_with_its_cause(saved, text, options, message):
     with pytest.raises(UserError, match=message):
         read(saved(text), **options)
-
-
-@pytest.mark.parametrize(
-    ("label", "name", "unit", "role"),
-    [
-        ("Biceps (L)", "Biceps (L)", "", None),
-        ("ch26_uV", "ch26", "uV", None),
-        ("EMG trigger", "EMG trigger", "", "other"),
-        ("Trigno 1: sEMG activity [mV]", "Trigno 1: sEMG activity", "mV", "emg"),
-        ("accX", "accX", "", "accel"),
-        ("z (m/s²)", "z", "m/s²", "accel"),
-        ("Griffkraft", "Griffkraft", "", "force"),
-        ("FX (deg)", "FX", "deg", "other"),
-        ("Fz (uV)", "Fz", "uV", None),
-        ("TTL in", "TTL in", "", "sync"),
-    ],
-)
-def test_a_label_gives_name_unit_and_role(label, name, unit, role):
-    assert channel_of(label) == replace(channel_of(""), name=name, unit=unit, role=role)
 
 
 def test_a_row_of_sample_counts_is_no_sample(saved):
