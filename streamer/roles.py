@@ -29,7 +29,8 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
     """The streams of one source with a role on every channel. Numbers run on from stream to stream.
 
     Giving a role takes it from the channels that only the source called so. Signals of unstated kind
-    are EMG, unless the user or the source has said which channels are, or they are too slow.
+    are EMG, unless the user or the source has said which channels are, or they are too slow. A later part
+    of a stream has the roles of the first.
     """
     channels = [channel for stream in streams for channel in stream.channels]
     given: dict[int, Role] = {}
@@ -55,7 +56,12 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
         replace(channel, role=role_of(at), given=channel.given or at in given)
         for at, channel in enumerate(channels)
     )
-    return [replace(stream, channels=tuple(next(assigned) for _ in stream.channels)) for stream in streams]
+    own = [tuple(next(assigned) for _ in stream.channels) for stream in streams]
+    by_name = {stream.name: channels for stream, channels in zip(streams, own, strict=True)}
+    return [
+        replace(stream, channels=by_name.get(stream.continues, channels))
+        for stream, channels in zip(streams, own, strict=True)
+    ]
 
 
 def _one_or_range(item: str | int, names: list[str]) -> list[int]:

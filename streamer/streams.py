@@ -15,6 +15,8 @@ from streamer.errors import UserError, suggest
 
 MAX_CHANNELS = 4096
 MAX_RATE = 1_000_000.0
+CRYSTAL = 0.001
+"""The share by which a true rate may differ from a stated one, and be no more than a poor crystal."""
 
 Role = Literal["emg", "envelope", "accel", "force", "sync", "other"]
 ROLE_KEYS: tuple[Role, ...] = ("emg", "envelope", "accel", "force", "sync")
@@ -47,6 +49,8 @@ class Stream:
     channels: tuple[Channel, ...]
     start: float = 0.0
     """In a recording: seconds from its start to this stream's index 0."""
+    continues: str = ""
+    """In a recording: the stream of which this is a later part, with the same channels at another rate."""
 
     def columns(self, role: Role, *roles: Role) -> list[int]:
         """The positions of the channels that have one of these roles."""
@@ -84,6 +88,8 @@ class Notice:
     """
 
     text: str
+    warning: bool = False
+    """True for a word on a device that does run: it is told once, and leaves the state alone."""
 
 
 Event = Stream | Chunk | Marker | Notice

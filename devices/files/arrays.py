@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast, get_args
 
 import numpy as np
 
-from devices.files.columns import Hints, find_tracks
+from devices.files.axes import Hints
+from devices.files.columns import find_tracks
 from devices.files.converted import converted_tracks
 from devices.files.options import ArrayOptions
 from devices.files.recording import FileRecording, Track, block_rows, check_count
-from devices.files.table import Rows, Table
+from devices.files.table import LOOKS, Rows, Table
 from devices.files.variables import (
     Array,
     Variables,
@@ -55,13 +56,15 @@ class _Signal:
 def array_recording(path: Path, source: Source, variables: Variables) -> FileRecording:
     """Arrays of the same length and rate make a stream. Scalars and texts beside them describe it."""
     options = source.parse_options(ArrayOptions)
-    tracks = ([] if source.options else converted_tracks(path, variables)) or _tracks(
-        path, variables, options, source.rate
-    )
-    return FileRecording(path, source, tracks, lambda: stated_markers(variables))
+    notes: list[str] = []
+    tracks = [] if source.options else converted_tracks(path, variables)
+    tracks = tracks or _tracks(path, variables, options, source.rate, notes)
+    return FileRecording(path, source, tracks, lambda: stated_markers(variables), notes)
 
 
-def _tracks(path: Path, variables: Variables, options: ArrayOptions, rate: float | None) -> list[Track]:
+def _tracks(
+    path: Path, variables: Variables, options: ArrayOptions, rate: float | None, notes: list[str]
+) -> list[Track]:
     groups: dict[tuple[int, float | None], list[_Signal]] = {}
     for name in _candidates(path, variables, options):
         for signal in _signals(path, name, variables, options):
@@ -74,8 +77,8 @@ def _tracks(path: Path, variables: Variables, options: ArrayOptions, rate: float
         )
         start = scalar_of(variables.get(f"{scope_of(signals[0].path)}.start".lstrip("."))) or 0.0
         tracks += [
-            replace(track, part=part, start=start)
-            for track in find_tracks(_table(path, signals, variables), hints)
+            replace(track, part=part, start=start + track.start)
+            for track in find_tracks(replace(_table(path, signals, variables), notes=notes), hints)
         ]
     return tracks
 
@@ -241,4 +244,8 @@ def _table(path: Path, signals: list[_Signal], variables: Variables) -> Table:
         for first in range(0, length, step):
             yield rows(first, step)
 
-    return Table(path, channels, rows(0, min(50_000, _HEAD_VALUES // len(channels))), read, length)
+    def looks(count: int) -> Iterator[Rows]:
+        return (rows(max(0, length * place // LOOKS - count), count) for place in range(1, LOOKS + 1))
+
+    head = rows(0, min(50_000, _HEAD_VALUES // len(channels)))
+    return Table(path, channels, head, read, length, looks=looks)

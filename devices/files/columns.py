@@ -1,32 +1,19 @@
-"""Which columns of a table are times, counters and digital lines, and which rate follows from them."""
+"""Which columns of a table are times, counters and digital lines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from devices.files.options import TimeOptions
+from devices.files.axes import IRREGULAR, Hints, column_name, epoch_unit, time_axes, time_axis, unit_by_rate
+from devices.files.pace import steady_stretches
 from devices.files.recording import Track, no_samples
 from devices.files.sparse import by_spacing, thinned
 from devices.files.table import Axis, Table, table_track
-from devices.files.timing import Cadence, Column, Counter, fit_cadence, round_rate
+from devices.files.timing import Cadence, Column, Counter, fit_cadence
 from streamer.errors import UserError, suggest
-from streamer.labels import is_counter, is_pin, is_time, time_unit
+from streamer.labels import is_counter, is_pin, is_time
 from streamer.streams import Channel
-from streamer.units import SECONDS
-
-_IRREGULAR = 0.15
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the file's header and the user say about time."""
-
-    options: TimeOptions
-    stated: float | None = None
-    """The rate in the header."""
-    given: float | None = None
-    """The user's rate. It makes the time column's unit irrelevant."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +34,10 @@ def group_tracks(table: Table, groups: Sequence[Group]) -> list[Track]:
     """A track for each group. Columns that are filled only in every nth row are a slower one."""
     tracks = []
     for group in groups:
-        for (step, phase), columns in by_spacing(table, group.columns, group.axis).items():
+        spacings = (
+            {(1, 0): group.columns} if group.axis.length else by_spacing(table, group.columns, group.axis)
+        )
+        for (step, phase), columns in spacings.items():
             track = table_track(table, columns, group.axis, start=group.start)
             tracks.append(track if step == 1 else thinned(track, step, phase))
     return tracks
@@ -59,7 +49,7 @@ def find_groups(table: Table, hints: Hints) -> tuple[Table, list[Group]]:
     if not present or not len(table.head):
         raise no_samples(table.path)
     counter = _counter(table, present) if len(present) > 1 else None
-    times = _time_columns(table, present, hints.options.time)
+    times = _time_columns(table, present, hints)
     if counter and counter[0] in times:
         counter = None
     channels = [channel and _judged(channel, table.head[:, at]) for at, channel in enumerate(table.channels)]
@@ -75,69 +65,7 @@ def find_groups(table: Table, hints: Hints) -> tuple[Table, list[Group]]:
     signals = [column for column in signals if column != best]
     if not signals:
         raise no_samples(table.path)
-    return table, [Group(signals, time_axis(table, best, hints, counter))]
-
-
-def time_axis(table: Table, column: int, hints: Hints, counter: tuple[int, Counter] | None = None) -> Axis:
-    """The axis of this time column. The header's rate stands unless the column clearly has another."""
-    axis = Axis(hints.stated, counter=counter)
-    rows = table.head[~np.isnan(table.head).all(axis=1)]
-    cadence = fit_cadence(rows[:, column], np.cumsum(axis.counted(rows)))
-    if cadence is None:
-        return axis
-    label = _label(table, column)
-    if cadence.error > _IRREGULAR and len(rows) > 30:
-        if hints.stated or hints.given:
-            return axis
-        raise UserError(
-            f"The times in {label} are too irregular to give a rate. "
-            "Pass --rate to take the rows as evenly spaced."
-        )
-    unit = _stated_unit(table, column, hints) or (None if hints.stated else _likely_unit(cadence.period))
-    rate = round_rate(1 / (cadence.period * unit), cadence.error) if unit else hints.stated
-    if rate and hints.stated and (not cadence.even or abs(rate / hints.stated - 1) < 0.02 + cadence.error):
-        rate = hints.stated
-    if not rate and not hints.given:
-        raise UserError(
-            f"The times in {label} step by {cadence.period:.4g} and have no unit, so the rate is unknown. "
-            "Pass --set time_unit=ms (or s, or us), or --rate."
-        )
-    return replace(axis, rate=rate, time=(column, cadence))
-
-
-def _label(table: Table, column: int) -> str:
-    channel = table.channels[column]
-    return f"column {repr(channel.name) if channel and channel.name else column + 1} of {table.path.name}"
-
-
-def _stated_unit(table: Table, column: int, hints: Hints) -> float | None:
-    """Seconds per unit, by the user, the label, or a size that only dates have."""
-    if column in table.clocks:
-        return 1.0
-    if hints.options.time_unit:
-        return SECONDS[hints.options.time_unit]
-    channel = table.channels[column] or Channel("")
-    return time_unit(channel.name, channel.unit) or _epoch_unit(table.head[:, column])
-
-
-def _epoch_unit(times: Column) -> float | None:
-    times = times[np.isfinite(times)]
-    if len(times) < 2:
-        return None
-    middle, step = float(np.median(times)), float(times[-1] - times[0]) / len(times)
-    if (36e3 < middle < 55e3 or 73e4 < middle < 75e4) and step < 2e-6:  # days, in a spreadsheet or MATLAB
-        return 86400.0
-    # A microsecond timer passes 1e9 too, but it does not step by less than a Unix second would.
-    return next(
-        (unit for unit in (1, 1e-3, 1e-6, 1e-9) if 9e8 < middle * unit < 3e9 and step * unit < 2), None
-    )
-
-
-def _likely_unit(period: float) -> float | None:
-    """The unit, where only one of s, ms and µs gives a rate that a lab would use."""
-    if period <= 0.11:
-        return 1.0
-    return 1e-3 if 1.9 <= period <= 21 else None
+    return table, [Group(signals, axis) for axis in time_axes(table, best, hints, counter)]
 
 
 def _counter(table: Table, present: dict[int, Channel]) -> tuple[int, Counter] | None:
@@ -154,7 +82,9 @@ def _counter(table: Table, present: dict[int, Channel]) -> tuple[int, Counter] |
     return None
 
 
-def _time_columns(table: Table, present: dict[int, Channel], wanted: str | int | None) -> dict[int, Cadence]:
+def _time_columns(table: Table, present: dict[int, Channel], hints: Hints) -> dict[int, Cadence]:
+    wanted = hints.options.time
+
     def cadence_of(column: int) -> Cadence | None:
         times = table.head[:, column]
         times = times[~np.isnan(times)]
@@ -166,7 +96,8 @@ def _time_columns(table: Table, present: dict[int, Channel], wanted: str | int |
         column = _chosen(table, present, str(wanted))
         if not (cadence := cadence_of(column)):
             raise UserError(
-                f"The values in {_label(table, column)} do not rise. Pick another with --set time=."
+                f"The values in {column_name(table, column)} of {table.path.name} do not rise. "
+                "Pick another with --set time=."
             )
         return {column: cadence}
     named = [
@@ -179,29 +110,41 @@ def _time_columns(table: Table, present: dict[int, Channel], wanted: str | int |
         cadence = fit_cadence(backwards, np.arange(len(backwards)))
         if cadence and _looks_like_time(backwards, cadence, leading=True):
             raise UserError(
-                f"The times in {_label(table, column)} fall. Sort the rows with the oldest first, "
-                "or pass --set time=none to take them as they stand."
+                f"The times in {column_name(table, column)} of {table.path.name} fall. Sort the rows "
+                "with the oldest first, or pass --set time=none to take them as they stand."
             )
-    dated = [column for column in present if _epoch_unit(table.head[:100, column])]
+    dated = [column for column in present if epoch_unit(table.head[:100, column])]
     for column in dict.fromkeys([*[*present][:2], *dated[:2], [*present][-1]]):
-        channel, values = present[column], table.head[:, column]
+        channel, values, leading = present[column], table.head[:, column], column == min(present)
         counter = Counter.of(values)
         if channel.role or channel.unit or is_counter(channel.name) or (counter and counter.step == 1):
             continue
-        if (cadence := cadence_of(column)) and _looks_like_time(values, cadence, column == min(present)):
-            found[column] = cadence
-            break
-    return found
+        if not (cadence := cadence_of(column)) or not _looks_like_time(values, cadence, leading):
+            continue
+        # A force may rise evenly too. A name of its own, or a stated rate that it does not fit, tells.
+        fits = unit_by_rate(cadence.period, hints.stated) if hints.stated else leading or not channel.name
+        if column in dated or fits:
+            table.notes.append(
+                f"The values in {column_name(table, column)} rise steadily, and are taken as times. "
+                "If they are a signal, pass --set time=none."
+            )
+            return {column: cadence}
+    return {}
 
 
 def _looks_like_time(values: Column, cadence: Cadence, leading: bool) -> bool:
     values = values[np.isfinite(values)]
     falls = np.mean(np.diff(values) < 0)
-    if _epoch_unit(values):
-        return cadence.error < _IRREGULAR
+    if epoch_unit(values):
+        return cadence.error < IRREGULAR
     if len(values) < 20:
         return leading and len(values) > 2 and not falls and cadence.even and cadence.error < 0.01
-    return bool(falls < 0.02 and len(np.unique(values)) > 8 and cadence.error < (0.02 if leading else 0.002))
+    if falls >= 0.02 or len(np.unique(values)) <= 8:
+        return False
+    if cadence.error < (0.02 if leading else 0.002):
+        return True
+    stretches = steady_stretches(values, np.arange(len(values))) if leading and not falls else []
+    return 1 < len(stretches) < 8 and all(stretch.cadence.error < 0.002 for stretch in stretches)
 
 
 def _chosen(table: Table, present: dict[int, Channel], wanted: str) -> int:
@@ -237,7 +180,7 @@ def _judged(channel: Channel, values: Column) -> Channel:
         digital = levels and ((values == low) | (values == high)).all()
         # What is left of pandas' index when every nth row is kept.
         numbered = not channel.name and steps[0] >= 1 and steps[0] % 1 == 0 and (steps == steps[0]).all()
-        counts = bool(digital or numbered or (rising > 0.7 and (Counter.of(values) or _epoch_unit(values))))
+        counts = bool(digital or numbered or (rising > 0.7 and (Counter.of(values) or epoch_unit(values))))
     return replace(channel, role="other") if counts else channel
 
 

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from streamer.errors import UserError
@@ -23,6 +24,8 @@ BLOCK_VALUES = 65536
 
 Blocks = Generator[tuple[int, NDArray[Any]], None, None]
 """Pairs of the first sample's index and (n, channels) samples."""
+Timed = Generator[tuple[NDArray[np.float64], NDArray[Any]], None, None]
+"""Pairs of (n,) seconds and (n, channels) samples."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,17 @@ class Track:
     """A stream as a reader finds it."""
 
     rate: float | None
+    """None if it is unknown. 0 for an irregular stream, which needs `timed`."""
     channels: Sequence[Channel]
     blocks: Callable[[], Blocks]
     length: int | None = None
     part: str = ""
     """What follows the source's name, unless this is the main stream. By default, its rate."""
     start: float = 0.0
+    timed: Callable[[], Timed] | None = None
+    """Where each sample has a time of its own: all of them, later parts included, in seconds from `start`."""
+    resumes: bool = False
+    """Whether it is a later part of the first track that has the same channels."""
 
 
 class FileRecording:
@@ -47,35 +55,48 @@ class FileRecording:
         source: Source,
         tracks: Sequence[Track],
         markers: Callable[[], Iterable[Marker | float]] = tuple,
+        notes: list[str] | None = None,
     ) -> None:
+        """A reader may add to `notes` later."""
         tracks = [track for track in tracks if track.channels]
         if not tracks:
             raise no_samples(path)
         check_count(path, len(tracks), MAX_STREAMS, "streams")
-        ordered = sorted(tracks, key=_importance, reverse=True)
+        ordered = sorted(tracks, key=_precedence, reverse=True)
         rates = _rates(path, ordered, source.rate)
-        parts = [track.part or f"{rate:.0f}Hz" for track, rate in zip(ordered, rates, strict=True)]
-        parts = unique_names([re.sub(r"[\s/\\\x00-\x1f]+", "_", part)[:60] for part in parts[1:]])
-        names = [source.name, *(f"{source.name}.{part}" for part in parts)]
+        names, continued = _stream_names(source.name, ordered, rates)
+        self.notes = [] if notes is None else notes
         self._path, self._markers = path, markers
         self._origin = min(track.start for track in tracks)
-        self._stretch = (ordered[0].rate or rates[0]) / rates[0]
+        self._stretch = (ordered[0].rate or 0.0) / (rates[0] or 1.0) or 1.0
         self._tracks = dict(zip(names, ordered, strict=True))
         self.streams = [
-            Stream(name, rate, _named(path, track.channels), (track.start - self._origin) * self._stretch)
-            for name, rate, track in zip(names, rates, ordered, strict=True)
+            Stream(name, rate, _named(path, track.channels), self._time(track.start), first)
+            for name, rate, track, first in zip(names, rates, ordered, continued, strict=True)
         ]
 
     def chunks(self, stream: str) -> Iterator[Chunk]:
         """One stream from its start. The iterator owns its file, and closes it when it is dropped."""
-        try:
-            with closing(self._tracks[stream].blocks()) as blocks:
-                for index, samples in blocks:
-                    if len(samples):
-                        yield Chunk(stream, index, samples)
-        except OSError as error:
-            cause = error.strerror or error
-            raise UserError(f"{self._path} can no longer be read: {cause}. Check its disk.") from None
+        track = self._tracks[stream]
+        if _is_irregular(track):
+            rows = (pair for block in self.timed(stream) or () for pair in zip(*block, strict=True))
+            yield from (Chunk(stream, at, row[None], float(time)) for at, (time, row) in enumerate(rows))
+            return
+        with self._reading(), closing(track.blocks()) as blocks:
+            for index, samples in blocks:
+                if len(samples):
+                    yield Chunk(stream, index, samples)
+
+    def timed(self, stream: str) -> Timed | None:
+        """The samples of a stream and of its later parts, at the times that a time column gives them."""
+        track = self._tracks[stream]
+
+        def blocks(timed: Callable[[], Timed]) -> Timed:
+            with self._reading(), closing(timed()) as pairs:
+                for times, samples in pairs:
+                    yield self._time(track.start) + times * self._stretch, samples
+
+        return blocks(track.timed) if track.timed else None
 
     def markers(self) -> Iterator[Marker]:
         """Comments, annotations and events, in order of time."""
@@ -85,13 +106,24 @@ class FileRecording:
         """The markers and, where finding them means reading on, the times up to which there are no more."""
         for found in self._markers():
             if isinstance(found, Marker):
-                yield Marker(found.text, ((found.stamp or 0.0) - self._origin) * self._stretch)
+                yield Marker(found.text, self._time(found.stamp or 0.0))
             else:
-                yield (found - self._origin) * self._stretch
+                yield self._time(found)
 
     def length(self, stream: str) -> int | None:
         """Samples, gaps included. For long text it is an estimate."""
         return self._tracks[stream].length
+
+    def _time(self, seconds: float) -> float:
+        return (seconds - self._origin) * self._stretch
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = error.strerror or error
+            raise UserError(f"{self._path} can no longer be read: {cause}. Check its disk.") from None
 
 
 def block_rows(channels: int) -> int:
@@ -119,9 +151,39 @@ def damaged(path: Path, kind: str, cause: object) -> UserError:
     return UserError(f"{path.name} is not a readable {kind} file: {reason}. Copy or export it again.")
 
 
-def _importance(track: Track) -> tuple[bool, bool, float]:
-    roles = {channel.role for channel in track.channels}
-    return "emg" in roles, roles != {"other"}, track.rate or 0.0
+def importance(channels: Sequence[Channel]) -> tuple[bool, bool, bool]:
+    """A key by which the main stream of a file is the greatest: EMG, then what may be, then any signal."""
+    roles = {channel.role for channel in channels}
+    return "emg" in roles, bool(roles & {None, "envelope"}), roles != {"other"}
+
+
+def _precedence(track: Track) -> tuple[object, ...]:
+    """Later parts come last, in their order."""
+    return (
+        (False,)
+        if track.resumes
+        else (True, not _is_irregular(track), importance(track.channels), track.rate or 0)
+    )
+
+
+def _is_irregular(track: Track) -> bool:
+    return track.rate == 0 and track.timed is not None
+
+
+def _stream_names(
+    source: str, tracks: Sequence[Track], rates: Sequence[float]
+) -> tuple[list[str], list[str]]:
+    """Each track's name, and the name of the one that it continues."""
+    names, firsts = [source], [0]
+    for track, rate in zip(tracks[1:], rates[1:], strict=True):
+        alike = (at for at, other in enumerate(tracks) if other.channels == track.channels)
+        firsts.append(first := next(alike) if track.resumes else len(names))
+        part = re.sub(r"[\s/\\\x00-\x1f]+", "_", track.part or (f"{rate:.0f}Hz" if rate else "irregular"))[
+            :60
+        ]
+        names.append(f"{names[first]}.{firsts.count(first)}" if first < len(names) else f"{source}.{part}")
+    names = unique_names(names)
+    return names, [names[first] if first != at else "" for at, first in enumerate(firsts)]
 
 
 def _rates(path: Path, tracks: Sequence[Track], given: float | None) -> list[float]:
@@ -129,6 +191,9 @@ def _rates(path: Path, tracks: Sequence[Track], given: float | None) -> list[flo
     main = tracks[0].rate
     rates = []
     for track in tracks:
+        if _is_irregular(track):
+            rates.append(0.0)
+            continue
         rate = track.rate or given
         if rate is None:
             raise UserError(

@@ -37,4 +37,5 @@ def thinned(track: Track, step: int, phase: int) -> Track:
 
     rate = track.rate or 1.0
     length = track.length and -((phase - track.length) // step)
-    return replace(track, rate=rate / step, blocks=blocks, length=length, start=track.start + phase / rate)
+    start = track.start + phase / rate
+    return replace(track, rate=rate / step, blocks=blocks, length=length, start=start, timed=None)

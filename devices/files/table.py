@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.recording import Blocks, Track
+from devices.files.recording import Blocks, Timed, Track
 from devices.files.timing import Cadence, Counter, Indices, lost_before
-from streamer.streams import Channel
+from streamer.streams import CRYSTAL, Channel
 
 Rows = NDArray[np.float64]
 
 MAX_GAP = 86400.0
 """Seconds. A longer leap is a clock that was set, and leaves no gap."""
+LOOKS = 24
+"""At how many places a long table is looked at when it is opened."""
+_ASTRAY = 0.1
+"""Seconds between a row's stamp and its place on the axis that the user is told of."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,10 @@ class Table:
     """Exact if `head` holds all of them, else an estimate."""
     clocks: frozenset[int] = frozenset()
     """The columns that were clock times, and are now seconds."""
+    looks: Callable[[int], Iterable[Rows]] = lambda count: ()
+    """About so many consecutive rows from each of `LOOKS` places, all over the table."""
+    notes: list[str] = field(default_factory=list)
+    """The recording's notes, to add to."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +51,15 @@ class Axis:
     time: tuple[int, Cadence] | None = None
     counter: tuple[int, Counter] | None = None
     limit: int | None = None
-    """How many rows count."""
+    """The row before which it ends."""
     ragged: bool = False
     """Whether these columns may end before the table does."""
+    stamps: tuple[int, float] | None = None
+    """The time column and its seconds per unit, even if it is too irregular for `time`."""
+    first: int = 0
+    start: float = 0.0
+    length: int | None = None
+    """For one of several stretches: its first row, the seconds up to that, and its samples."""
 
     def counted(self, rows: Rows, previous: float = np.nan) -> Indices:
         """By how much each row advances the index, as far as the counter tells."""
@@ -63,19 +77,60 @@ def table_track(
 
     def blocks() -> Blocks:
         with closing(table.read()) as rows:
-            for index, block in indexed(rows, columns, axis):
+            for index, block in _watched(indexed(rows, columns, axis), axis, table.notes):
                 edges = [0, *(np.flatnonzero(np.diff(index) != 1) + 1), len(index)]
                 samples = np.ascontiguousarray(block[:, columns])
                 for first, end in pairwise(edges):
                     yield int(index[first]), samples[first:end]
 
-    seen = max((int(index[-1]) + 1 for index, _ in indexed([table.head], columns, axis)), default=0)
-    length: int | None = seen
-    if table.rows > len(table.head) and not (axis.ragged and np.isnan(table.head[-1:, columns]).all()):
-        length = None if axis.ragged and not axis.limit else seen + table.rows - len(table.head)
-        length = min(length, axis.limit) if length and axis.limit else length
+    def timed() -> Timed:
+        column, unit = axis.stamps or (0, 1.0)
+        origin = None
+        with closing(table.read()) as blocks:
+            for rows in blocks:
+                if len(rows := rows[np.abs(rows[:, column]) < 1e30]):
+                    origin = rows[0, column] if origin is None else origin
+                    yield (rows[:, column] - origin) * unit, rows[:, columns]
+
     channels = [table.channels[column] or Channel("") for column in columns]
-    return Track(axis.rate, channels, blocks, length, part, start)
+    length = axis.length or _length(table, columns, axis)
+    track = Track(axis.rate, channels, blocks, length, part, start + axis.start, resumes=axis.first > 0)
+    return replace(track, timed=timed) if axis.stamps and not axis.first else track
+
+
+def _length(table: Table, columns: Sequence[int], axis: Axis) -> int | None:
+    seen = max((int(index[-1]) + 1 for index, _ in indexed([table.head], columns, axis)), default=0)
+    if table.rows <= len(table.head) or (axis.ragged and np.isnan(table.head[-1:, columns]).all()):
+        return seen
+    length = seen + table.rows - len(table.head)
+    return min(length, axis.limit) if axis.limit else None if axis.ragged else length
+
+
+def _watched(
+    blocks: Iterator[tuple[Indices, Rows]], axis: Axis, notes: list[str]
+) -> Iterator[tuple[Indices, Rows]]:
+    """Notes where the stamps first part from the axis: a clock that was reset, or a brief change of rate."""
+    origin = None
+    for index, rows in blocks:
+        yield index, rows
+        if not (axis.time and axis.rate):
+            break
+        column, cadence = axis.time
+        known = np.abs(rows[:, column]) < 1e30
+        late, index = (rows[known, column] / cadence.period - index[known]) / axis.rate, index[known]
+        if len(late) < 8:
+            continue
+        origin = np.median(late[:8]) if origin is None else origin
+        allowed = _ASTRAY + (3 * cadence.longest + (CRYSTAL + 2 * cadence.error) * index) / axis.rate
+        if (astray := np.abs(late - origin) > allowed)[-8:].all():
+            note = (
+                f"From about {axis.start + index[astray.argmax()] / axis.rate:.1f} s on, the times are "
+                f"{np.median(late[-8:]) - origin:+.3g} s off an even {axis.rate:g} Hz. "
+                "The rows are taken as evenly spaced."
+            )
+            notes += [] if note in notes else [note]
+            break
+    yield from blocks
 
 
 def indexed(blocks: Iterable[Rows], columns: Sequence[int], axis: Axis) -> Iterator[tuple[Indices, Rows]]:
@@ -87,10 +142,11 @@ def indexed(blocks: Iterable[Rows], columns: Sequence[int], axis: Axis) -> Itera
 def _samples(blocks: Iterable[Rows], columns: Sequence[int], axis: Axis) -> Iterator[Rows]:
     """Without the rows past the end, and those that have neither a value nor a place."""
     places = [pair[0] for pair in (axis.time, axis.counter) if pair]
-    left, held = axis.limit, 0
+    left, skip, held = axis.limit, axis.first, 0
     for rows in blocks:
         if left is not None:
             rows, left = rows[:left], max(0, left - len(rows))
+        rows, skip = rows[skip:], max(0, skip - len(rows))
         if places:
             rows = rows[~np.isnan(rows[:, [*places, *columns]]).all(axis=1)]
         elif axis.ragged:

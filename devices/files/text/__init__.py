@@ -40,4 +40,4 @@ def open_text(path: Path, source: Source) -> FileRecording:
     export = Export(TextFile.open(path, options.encoding), options, source.rate)
     top = [line[:300] for line in export.lines[:200]]
     known = (read for pattern, read in _LAYOUTS.items() if any(map(re.compile(pattern).search, top)))
-    return FileRecording(path, source, *next(known, plain.read_plain)(export))
+    return FileRecording(path, source, *next(known, plain.read_plain)(export), export.file.notes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from devices.files.columns import time_axis
+from devices.files.axes import time_axis
 from devices.files.recording import Track, damaged
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.cells import Dialect

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from devices.files.columns import Hints
+from devices.files.axes import Hints
 from devices.files.options import TextOptions
 from devices.files.recording import Track
 from devices.files.text.cells import Dialect, find_dialect

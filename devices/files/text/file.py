@@ -4,11 +4,12 @@ import codecs
 import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from devices.files.table import LOOKS
 from streamer.errors import UserError
 from streamer.labels import role_of
 from streamer.units import is_unit
@@ -36,6 +37,8 @@ class TextFile:
     encoding: str
     start: int
     end: int
+    notes: list[str] = field(default_factory=list)
+    """The recording's notes, which all sections share."""
 
     @classmethod
     def open(cls, path: Path, encoding: str | None) -> Self:
@@ -89,6 +92,16 @@ class TextFile:
         for start, end in zip(starts, [*starts[1:], self.end], strict=True):
             if end > start:
                 yield replace(self, start=start, end=end)
+
+    def looks(self, lines: int) -> Iterator[str]:
+        """About so many whole lines from each of `LOOKS` places."""
+        head, share = self.head
+        size = min(2 * _BLOCK, int((lines + 2) * share * (self.end - self.start) / len(head)))
+        for place in range(1, LOOKS + 1):
+            # A multiple of four bytes is the start of a character in UTF-16 and -32.
+            start = self.start + max(0, (self.end - self.start) * place // LOOKS - size) // 4 * 4
+            text = "".join(replace(self, start=start, end=min(start + size, self.end)).blocks())
+            yield text[text.find("\n") + 1 : text.rfind("\n", 0, -1) + 1]
 
     def line_number(self, line: str) -> int:
         """Where this line first stands in the whole file, for a message."""

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from devices.files.columns import Group, find_groups, time_axis
+from devices.files.axes import time_axis
+from devices.files.columns import Group, find_groups
 from devices.files.table import Axis, table_track
 from devices.files.text.cells import Dialect
 from devices.files.text.export import Export, Found

@@ -1,9 +1,9 @@
 """Markers from the words that stand among the numbers."""
 
 import re
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from streamer.streams import Channel, Marker
 
 
 def column_markers(
-    body: Body, channels: Sequence[Channel | None], group: Group, given: float | None
+    body: Body, channels: Sequence[Channel | None], groups: Sequence[Group], given: float | None
 ) -> Iterator[Marker | float]:
     """A marker wherever a column of events, labels or comments changes to a new text."""
     columns = [
@@ -37,7 +37,8 @@ def column_markers(
         last.update(now)
         return [text for text in new if not re.fullmatch(r"[\d./-]+", text)]  # a date is no event
 
-    if columns:
+    for group in [group for group in groups if columns and (group is groups[0] or group.axis.first)]:
+        last.update(dict.fromkeys(columns, ""))
         yield from row_markers(body, group, group.axis.rate or given or 1.0, notes)
 
 
@@ -45,19 +46,23 @@ def row_markers(
     body: Body, group: Group, rate: float, notes: Callable[[str], list[str]]
 ) -> Iterator[Marker | float]:
     """The `notes` of each line, at the time of that line's sample. After each block, the time reached."""
-    waiting: deque[list[str]] = deque()
+    waiting: dict[int, list[str]] = {}
+    start, keys = group.start + group.axis.start, count()
 
     def flagged() -> Iterator[Rows]:
         for lines, rows in body.labelled():
-            found = [notes(line) for line in lines]
-            waiting.extend(filter(None, found))
-            yield np.column_stack([rows, [1.0 if texts else np.nan for texts in found]])
+            flags = np.full(len(lines), np.nan)
+            for at, texts in enumerate(map(notes, lines)):
+                if texts:
+                    flags[at] = key = next(keys)
+                    waiting[key] = texts
+            yield np.column_stack([rows, flags])
 
     for index, rows in indexed(flagged(), [*group.columns, body.width], replace(group.axis, ragged=False)):
-        for at in index[rows[:, -1] == 1]:
-            for text in waiting.popleft():
-                yield Marker(text.encode("utf-8", "replace").decode(), group.start + int(at) / rate)
-        yield group.start + int(index[-1]) / rate
+        for at in np.flatnonzero(~np.isnan(rows[:, -1])):
+            for text in waiting.pop(int(rows[at, -1])):
+                yield Marker(text.encode("utf-8", "replace").decode(), start + int(index[at]) / rate)
+        yield start + int(index[-1]) / rate
 
 
 def _has_words(body: Body, column: int) -> bool:

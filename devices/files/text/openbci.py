@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from devices.files.columns import time_axis
+from devices.files.axes import time_axis
 from devices.files.recording import no_samples
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.export import Export, Found
@@ -37,8 +37,7 @@ def read_openbci(export: Export) -> Found:
     counter = Counter.of(table.head[:, 0])
     axis = Axis(stated_rate(above), counter=(0, counter) if counter else None)
     if stamps:
-        timed = time_axis(table, stamps[0], replace(export.hints, stated=axis.rate), axis.counter)
-        axis = replace(timed, rate=axis.rate or timed.rate)
+        axis = time_axis(table, stamps[0], replace(export.hints, stated=axis.rate), axis.counter)
     marks = [column for column in columns if names[column] == "Marker Channel"]
     return [table_track(table, columns, axis)], lambda: _markers(table, marks, axis, export.rate)
 

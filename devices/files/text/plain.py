@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from devices.files.columns import Hints, find_groups, group_tracks
+from devices.files.axes import Hints
+from devices.files.columns import find_groups, group_tracks
 from devices.files.recording import no_samples
 from devices.files.text.cells import Dialect, clock_seconds, is_comment, numeric_lines, spread
 from devices.files.text.export import Export, Found
@@ -35,7 +36,7 @@ def body_tracks(body: Body, channels: Sequence[Channel | None], hints: Hints) ->
     """The tracks of these rows, and the markers in their columns of words."""
     table, groups = find_groups(body.table(channels), hints)
     tracks = group_tracks(table, groups)
-    return tracks, lambda: column_markers(body, channels, groups[0], hints.given)
+    return tracks, lambda: column_markers(body, channels, groups, hints.given)
 
 
 def plain_body(export: Export) -> Body:

@@ -52,7 +52,8 @@ class Body:
                 named[column] = None
         rows = len(head) if share == 1 else max(len(head) + 1, round(len(lines) / share) - self.skip)
         mixed |= {column for column, channel in enumerate(named) if channel is None}
-        return Table(self.file.path, named, head, replace(self, mixed=mixed).read, rows, self.clocks)
+        body = replace(self, mixed=mixed)
+        return Table(self.file.path, named, head, body.read, rows, self.clocks, body._looks, self.file.notes)
 
     def read(self) -> Generator[Rows, None, None]:
         """All rows, in blocks of (n, width)."""
@@ -74,13 +75,19 @@ class Body:
         """All rows in blocks, each with the line that it came from."""
         with closing(self.texts()) as texts:
             for text in texts:
-                lines = [line for line in text.split("\n") if line]
-                rows = self._regular(text)
-                if rows is None or len(rows) != len(lines):
-                    kept = [(line, row) for line in lines if (row := self._row(line, [])[0]) is not None]
-                    lines, rows = [line for line, _ in kept], np.array([row for _, row in kept])
-                if lines:
-                    yield lines, rows
+                yield from self._paired(text)
+
+    def _looks(self, count: int) -> Iterator[Rows]:
+        return (rows for text in self.file.looks(count) for _, rows in self._paired(text))
+
+    def _paired(self, text: str) -> Iterator[tuple[list[str], Rows]]:
+        lines = [line for line in text.split("\n") if line]
+        rows = self._regular(text)
+        if rows is None or len(rows) != len(lines):
+            kept = [(line, row) for line in lines if (row := self._row(line, [])[0]) is not None]
+            lines, rows = [line for line, _ in kept], np.array([row for _, row in kept])
+        if lines:
+            yield lines, rows
 
     def _parsed(self, texts: Iterable[str]) -> Iterator[Rows]:
         """Doubtful rows are held until a sound one follows, so a footer or a cut line is no sample."""

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from devices.files.table import Axis, indexed
 from devices.files.timing import Cadence
 from streamer.errors import UserError
-from tests.devices.files.reading import lines, noise, read
+from streamer.roles import assign_roles
+from streamer.streams import Source
+from tests.devices.files.reading import lines, markers, noise, opened, read, read_all
 
 ALL = np.arange(12_000)
 CUT = np.delete(ALL, np.r_[3000:3600, 9000:9900])
@@ -103,3 +105,77 @@ def test_stamps_that_grow_coarse_leave_no_gap(saved):
     index = np.arange(196_000, 202_000)  # MATLAB's csvwrite keeps five digits, so 10 ms from 100 s on
     text = lines([f"{time:.5g}" for time in index / 2000], noise(len(index)))
     assert_array_equal(read(saved(text)).index, index - index[0])
+
+
+def paced(*stretches):
+    """The times of (rate, seconds) after (rate, seconds)."""
+    return np.cumsum(np.r_[0, *(np.full(round(rate * span), 1 / rate) for rate, span in stretches)])[:-1]
+
+
+@pytest.mark.parametrize("true", [500, 980, 1005, 2000])
+@pytest.mark.parametrize(
+    ("name", "stamps"), [("time (s)", lambda t: t), ("time", lambda t: np.round(t * 1e3 + jitter(t, 1), 1))]
+)
+def test_the_times_overrule_a_stated_rate_with_a_note(saved, true, name, stamps):
+    path = saved(f"# fs = 1000 Hz\n{name},emg\n" + lines(stamps(ALL / true).round(6), noise(len(ALL))))
+    recording = opened(path)
+    assert recording.streams[0].rate == pytest.approx(true, rel=1e-3)
+    assert "states 1000 Hz" in recording.notes[0]
+
+
+def test_a_stated_rate_stands_against_a_crystal_or_a_count_of_rows(tmp_path):
+    for times in (ALL / 2000.2, ALL):
+        np.savez(tmp_path / "t.npz", time=times, emg=noise(len(ALL)), fs=2000)
+        recording = opened(tmp_path / "t.npz")
+        assert (recording.streams[0].rate, recording.notes) == (2000, [])
+
+
+@pytest.mark.parametrize(
+    ("stretches", "digits"),
+    [
+        ([(1000, 5), (500, 5)], 3),
+        ([(500, 3), (2048, 3)], 3),
+        ([(30, 20), (24, 20), (30, 20)], 6),
+        ([(1000, 45), (1100, 5), (1000, 10)], 6),
+    ],
+)
+def test_a_change_of_rate_begins_a_new_part(saved, stretches, digits):
+    times = paced(*stretches)
+    values, events = noise(len(times)), [""] * (len(times) - 1) + ["end"]
+    path = saved("time (s),led,event\n" + lines(times.round(digits), values, events))
+    parts, recording = read_all(path), opened(path)
+    assert [part.rate for part in parts] == [rate for rate, _ in stretches]
+    assert [part.stream.continues for part in parts] == ["", *["x"] * (len(parts) - 1)]
+    assert_array_equal(np.concatenate([part.samples[:, 0] for part in parts]), values)
+    assert_allclose(
+        np.concatenate([part.stream.start + part.index / part.rate for part in parts]), times, atol=2e-3
+    )
+    assert_allclose(np.concatenate([own for own, _ in recording.timed("x")]), times.round(digits))
+    assert markers(path) == [("end", pytest.approx(times[-1], abs=2e-3))]
+    assert "The rate changes" in recording.notes[0]
+    streams = assign_roles(recording.streams, Source("x", "file", "", sync=("led",)))
+    assert {stream.channels[0].role for stream in streams} == {"sync"}
+
+
+def test_a_late_change_of_rate_in_an_array_is_found_under_jitter(tmp_path):
+    times = paced((1000, 70), (250, 20))
+    np.savez(tmp_path / "t.npz", time_s=times + jitter(times, 3e-4), emg=noise(len(times)))
+    assert [part.rate for part in read_all(tmp_path / "t.npz")] == [1000, 250]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.maximum(ALL, np.where(ALL < 3000, 0, 4000 + (ALL - 3000) / 1.5)) / 1000,
+        ALL[(ALL < 6000) | (np.random.default_rng(4).random(len(ALL)) > 0.3)] / 1000,
+    ],
+    ids=["a stall that catches up", "loss in one half"],
+)
+def test_neither_delay_nor_loss_is_a_change_of_rate(stamped, times):
+    assert len(stamped(times).samples) == len(times)
+
+
+def test_a_clock_that_starts_again_is_noted(saved):
+    recording = opened(saved("time (s),emg\n" + lines(ALL % 5000 / 1000, noise(len(ALL)))))
+    assert sum(len(chunk.samples) for chunk in recording.chunks("x")) == len(ALL)
+    assert "From about 5.0 s on" in recording.notes[0]
