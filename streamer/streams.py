@@ -69,6 +69,11 @@ class Chunk:
     stamp: float | None = None
     """When the last sample was taken. A device gives `time.perf_counter()` seconds, or None for "on
     arrival". A recording gives seconds from its start, or None for `start + index / rate`."""
+    cycle: int | None = None
+    """Where `index` may miss losses: the modulus of the counter behind it, or 1 without a counter.
+    myostream then finds the rest by the clock."""
+    stamps: NDArray[Any] | None = None
+    """From a device without a counter: the time of every sample, on any clock. Steps in them show losses."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,7 +135,10 @@ class Source:
 
 
 class Device(Protocol):
-    """An open live source. One thread opens, reads and closes it."""
+    """An open live source. One thread opens, reads and closes it.
+
+    One that is silent for 4 s is opened again, unless it has `keep_open = True`.
+    """
 
     def read(self) -> Iterable[Event]:
         """What has come, as soon as anything has, or nothing after about 0.2 s.
