@@ -33,11 +33,10 @@ def record(
             print(f"ALARM: {alarm}", file=sys.stderr)
         return
     answer = request("record", action=action, name=name, bus=bus, keys=keys, timeout=_TIMEOUT)
-    print(
-        f"Recording {answer['path']}"
-        if action == "start"
-        else f"Recorded {answer['path']}: {answer['bytes']:,} bytes"
-    )
+    if action == "start":
+        print(f"Recording {answer['path']}")
+        return
+    print(f"{'Wrote' if 'alarm' in answer else 'Recorded'} {answer['path']}: {answer['bytes']:,} bytes")
     if "alarm" in answer:
-        print(f"ALARM: it is not complete: {answer['alarm']}.", file=sys.stderr)
+        print(f"ALARM: the file that was begun is not complete: {answer['alarm']}.", file=sys.stderr)
         raise Exit(1)

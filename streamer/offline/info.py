@@ -50,10 +50,10 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         lost = f", {stream['lost']:,} lost (gaps: {stream['gaps']:,})" if stream["lost"] else ""
         extent = f"{stream['duration']:.3f} s{start}, {stream['samples']:,} samples{lost}"
         yield f"{stream['name']}: {rate}, {extent}"
-        width = max(len(channel["name"]) for channel in stream["channels"])
+        names, roles = (max(len(channel[key]) for channel in stream["channels"]) for key in ("name", "role"))
         for channel in stream["channels"]:
             number += 1
-            yield f"{number:5}  {channel['name']:{width}}  {channel['role']:8}  {channel['unit']}"
+            yield f"{number:5}  {channel['name']:{names}}  {channel['role']:{max(roles, 5)}}  {channel['unit']}"
     if markers := result["markers"]:
         yield f"Markers: {len(markers):,}" + (" (--json lists all)" if len(markers) > _SHOWN_MARKERS else "")
         yield from (

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ _WAIT = 1.0
 class RecordingDesk:
     """At most one recording runs. Everything here is called on the node's thread.
 
-    `about` is called on the recorder's thread, once the daemon runs; what it gives goes into the file.
+    `about` is called on the recorder's thread. What it gives goes into the file, once it has the `epoch`.
     """
 
     def __init__(
@@ -30,14 +31,16 @@ class RecordingDesk:
         tell: Callable[[str], None],
         about: Callable[[], dict[str, Any]],
     ) -> None:
-        self._publisher, self._folder, self._tell, self._about = publisher, folder, tell, about
+        self._publisher, self._tell, self._about = publisher, tell, about
+        self._folder = folder.absolute()  # the working folder may be deleted
         self._running: Recorder | None = None
         self._closing: list[Recorder] = []
         self._complete = True
 
     def start(self, path: Path) -> None:
         """Record from the session's start. If the daemon fails to start, `close` removes the file."""
-        self._attach(Recorder(DiskFile(path.expanduser().absolute()), self._about, whole=True))
+        file = DiskFile(path.absolute())
+        self._attach(Recorder(file, self._about, self._folder, whole=True))
 
     def command(self, action: Literal["start", "stop"], name: str | None = None) -> Header:
         """The `record` command. The answer to `stop` has an `alarm` too, if the file is not complete."""
@@ -46,8 +49,10 @@ class RecordingDesk:
         if self._running is not None and self._running.alarm() is None:
             path = self._running.file.path
             raise UserError(f"{path} is being recorded. Stop that first with: myostream record stop")
-        recorder = Recorder(self._create(name), self._about, whole=False)
+        file = self._create(name)
         self._retire()
+        held = chain(*(recorder.hand_over(file.path) for recorder in self._closing if recorder.trouble))
+        recorder = Recorder(file, self._about, self._folder, whole=False, inherited=held)
         self._attach(recorder)
         self._tell(f"Recording to {recorder.file.path}")
         return _state(recorder)
@@ -59,7 +64,7 @@ class RecordingDesk:
         return None if self._running is None else _state(self._running)
 
     def close(self) -> bool:
-        """Finish every file. True if all that was to be recorded has been written."""
+        """Finish every file. True if all that was to be recorded is in the files that were asked for."""
         self._retire()
         for recorder in list(self._closing):
             recorder.close()
@@ -74,7 +79,7 @@ class RecordingDesk:
         waiting = (
             None if recorder.written.wait(_WAIT) else "the disk is slow; the rest is still being written"
         )
-        alarm = recorder.problem or waiting
+        alarm = "; ".join(filter(None, [*recorder.moves, recorder.problem or waiting]))
         return _state(recorder) | ({"alarm": alarm} if alarm else {})
 
     def _attach(self, recorder: Recorder) -> None:
@@ -92,11 +97,16 @@ class RecordingDesk:
         self._closing.remove(recorder)
         path, size = recorder.file.path, recorder.file.size
         problem = recorder.problem if recorder.finished else "its disk does not answer"
+        self._complete &= problem is None and not recorder.moves
+        for move in recorder.moves:
+            self._tell(f"ALARM: {move}.")
+        rest = f". The rest is in {recorder.successor}" if recorder.successor else ""
         if problem is not None:
-            self._complete = False
-            self._tell(f"ALARM: the recording {path} is incomplete: {problem}. {size:,} bytes were written.")
+            self._tell(
+                f"ALARM: the recording {path} is incomplete: {problem}. {size:,} bytes were written{rest}."
+            )
         elif not recorder.discarded:
-            self._tell(f"Recorded {path}: {size:,} bytes")
+            self._tell(f"Recorded {path}: {size:,} bytes{rest}")
 
     def _create(self, name: str | None) -> DiskFile:
         """On another thread, because a network disk that has gone can block for minutes."""

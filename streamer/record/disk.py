@@ -11,6 +11,14 @@ from streamer.errors import UserError
 
 SYNC_EVERY = 0.5
 """Seconds."""
+_WITNESS = 1024
+"""Bytes at either end of the file that are kept, to see whether it still holds them."""
+_COPY = 2**20
+_CHANGED = "another program has replaced, cut or changed it"
+
+
+class FileLost(OSError):
+    """The path no longer leads to what was written."""
 
 
 class DiskFile:
@@ -21,7 +29,7 @@ class DiskFile:
         self.fault: str | None = None
         """Why what was written may not be on the disk. This does not mend."""
         try:
-            self._file = path.open("xb", buffering=0)
+            self._file = open(path, "x+b", buffering=0, opener=_for_appending)  # noqa: SIM115
         except FileExistsError:
             raise UserError(f"{path} exists, and is never overwritten. Choose another name.") from None
         except FileNotFoundError:
@@ -30,11 +38,13 @@ class DiskFile:
             raise _unwritable(path, error) from None
         try:
             self._file.write(b"\0")  # a full disk still lets an empty file be made
+            self._shows_size = path.stat().st_size == 1  # a cloud drive may, only once the file is closed
             self._cut()
         except OSError as error:
             self.discard()
             raise _unwritable(path, error) from None
         self._synced = 0
+        self._head = self._tail = b""
         self._closing = threading.Event()
         self._syncer = threading.Thread(target=self._keep_synced, name="record-sync", daemon=True)
 
@@ -42,9 +52,9 @@ class DiskFile:
         """Write all of it, or raise `OSError` and leave the file as it was."""
         if self._syncer.ident is None:
             self._syncer.start()
+        self._check_path()
         view = memoryview(blocks)
         try:
-            self._file.seek(self.size)
             while view:
                 view = view[self._file.write(view) :]
         except OSError:
@@ -52,6 +62,29 @@ class DiskFile:
                 self._cut()
             raise
         self.size += len(blocks)
+        self._head += blocks[: _WITNESS - len(self._head)]
+        self._tail = (self._tail + blocks[-_WITNESS:])[-_WITNESS:]
+
+    def check(self) -> None:
+        """Raise `FileLost` unless the path leads to what was written."""
+        self._check_path()
+        if not self._is_intact():
+            raise FileLost(_CHANGED)
+
+    def copy_from(self, lost: "DiskFile") -> bool:
+        """Begin with all that was written to a lost file, if that can be done.
+
+        A file that has been deleted, moved or replaced can be read for as long as it is open.
+        """
+        with suppress(OSError):
+            while lost._is_intact():
+                if self.size == lost.size:
+                    return True
+                self.append(lost._read(self.size, min(_COPY, lost.size - self.size)))
+        self.size, self._head, self._tail = 0, b"", b""
+        with suppress(OSError):
+            self._cut()
+        return False
 
     def close(self) -> None:
         """Sync once more. This waits for the disk."""
@@ -70,6 +103,25 @@ class DiskFile:
             self._file.close()
             self.path.unlink()
 
+    def _check_path(self) -> None:
+        """By size, since not every file system numbers its files. A twin falls behind at the next write."""
+        try:
+            size = self.path.stat().st_size
+        except PermissionError:  # the open file is none the worse for it
+            return
+        except OSError:
+            raise FileLost("it has been moved or deleted, or its disk is gone") from None
+        if size != self.size and self._shows_size:
+            raise FileLost(_CHANGED)
+
+    def _is_intact(self) -> bool:
+        ends = (0, self._head), (self.size - len(self._tail), self._tail)
+        return all(self._read(offset, len(kept)) == kept for offset, kept in ends)
+
+    def _read(self, offset: int, count: int) -> bytes:
+        self._file.seek(offset)
+        return self._file.read(count)
+
     def _cut(self) -> None:
         self._file.truncate(self.size)
 
@@ -87,10 +139,7 @@ class DiskFile:
     def _sync(self) -> None:
         size = self.size
         try:
-            # Writing to a deleted file succeeds. Some network disks count no links at all.
-            if not os.fstat(self._file.fileno()).st_nlink and not self.path.exists():
-                self.fault = self.fault or "the file has been deleted, or its disk is gone"
-            elif size != self._synced:
+            if size != self._synced:
                 _flush(self._file.fileno())
                 self._synced = size
         except OSError as error:
@@ -101,6 +150,11 @@ class DiskFile:
 def cause(error: Exception) -> str:
     """An error in the system's words."""
     return getattr(error, "strerror", None) or str(error)
+
+
+def _for_appending(path: str, flags: int) -> int:
+    """Writing at an offset of our own would fill a cut file with zeros, and so hide the cut."""
+    return os.open(path, flags | os.O_APPEND, 0o666)
 
 
 def _unwritable(path: Path, error: Exception) -> UserError:

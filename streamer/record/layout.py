@@ -15,8 +15,6 @@ from streamer.streams import Stream
 
 FORMAT = 1
 _INDEX, _CONTENTS, _FIRST_FREE = 1, 2, 3
-_BLOCK_BYTES, _BLOCK_ROWS = 2**16, 64
-"""A block is as large as the larger of these. It is what a full disk or damage costs at most."""
 _CHECKPOINT_BYTES = 4 * 2**20
 _UNITS = {"µV": "microvolts", "uV": "microvolts", "mV": "millivolts", "V": "volts"}
 _TYPES = {"emg": "EMG", "accel": "Accelerometer", "force": "Force", "sync": "Sync"}
@@ -73,26 +71,27 @@ class Layout:
         else:
             self._parts[stream.name] = _Part(stream, old.number + bool(old.ids), old.order, settings)
 
+    def described(self) -> list[tuple[Stream, Mapping[str, Any]]]:
+        """Each stream as it is now, with its settings. Any thread may ask."""
+        return [(part.stream, part.settings) for part in list(self._parts.values())]
+
     def samples(self, name: str, index: int, times: Array, samples: Array) -> None:
-        """Consecutive (n, channels) samples of a described stream, and the time of each."""
+        """A block of consecutive (n, channels) samples of a described stream, and the time of each."""
         part = self._parts[name]
         if samples.dtype.name not in part.ids:
             self._begin_signal(part, samples.dtype, float(times[0]))
         number = part.ids[samples.dtype.name]
         if _INDEX not in self._tallies:
             self._begin_table(_INDEX, "index", ["stream_id", "index"], float(times[0]))
-        rows = max(_BLOCK_ROWS, _BLOCK_BYTES // (9 + samples[0].nbytes))
-        for start in range(0, len(samples), rows):
-            stamps = times[start : start + rows]
-            if not self._tallies[number].count:
-                self._landmarks.append(self._size)
-            self._newest[number] = self._size
-            entry = xdf.numbers(_INDEX, stamps[:1], np.array([[number, index + start]], np.int64))
-            self._put(entry + xdf.numbers(number, stamps, samples[start : start + rows]))
-            self._note(_INDEX, stamps[0], 1)
-            self._note(number, stamps[-1], len(stamps))
-            if self._size - self._checked > _CHECKPOINT_BYTES:
-                self.checkpoint()
+        if not self._tallies[number].count:
+            self._landmarks.append(self._size)
+        self._newest[number] = self._size
+        entry = xdf.numbers(_INDEX, times[:1], np.array([[number, index]], np.int64))
+        self._put(entry + xdf.numbers(number, times, samples))
+        self._note(_INDEX, times[0], 1)
+        self._note(number, times[-1], len(times))
+        if self._size - self._checked > _CHECKPOINT_BYTES:
+            self.checkpoint()
 
     def markers(self, source: str, entries: Sequence[tuple[float, str]]) -> None:
         """Times and texts."""

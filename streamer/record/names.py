@@ -1,5 +1,6 @@
-"""Where a recording that a client asks for may go."""
+"""Where a recording may go."""
 
+import os
 import re
 from datetime import datetime
 from itertools import count
@@ -13,13 +14,17 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *
 _MAX_NAME = 1024
 
 
+def unused(folder: Path, stem: str, first: int = 1) -> Path:
+    """The first free one of `STEM.xdf`, `STEM-2.xdf` and so on, from the `first` of them."""
+    paths = (folder / (f"{stem}-{number}.xdf" if number > 1 else f"{stem}.xdf") for number in count(first))
+    return next(path for path in paths if not os.path.lexists(path))
+
+
 def path_in(folder: Path, name: str | None) -> Path:
     """A path inside `folder` that ends in `.xdf`: a dated and unused one, if there is no name."""
-    folder = folder.expanduser().resolve()
+    folder = folder.resolve()
     if name is None:
-        stem = datetime.now().strftime("myostream-%Y-%m-%d-%H%M%S")
-        paths = (folder / (f"{stem}-{number}.xdf" if number > 1 else f"{stem}.xdf") for number in count(1))
-        return next(path for path in paths if not path.exists())
+        return unused(folder, datetime.now().strftime("myostream-%Y-%m-%d-%H%M%S"))
     refusal = UserError(
         f"{name[:80]!r} cannot name a recording. Give a plain name, such as trial1. "
         f"Recordings stay inside {folder}; `run --record-folder` sets another folder."

@@ -1,7 +1,8 @@
 """From the bus's many small messages to a few large blocks."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from operator import methodcaller
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from streamer.bus.wire import Array, Header
 from streamer.record.layout import Layout
 from streamer.streams import Channel, Stream
 
+Step = Callable[[Layout], object]
+"""Writes at most one block of samples or texts. It fits any file in which its stream has been described."""
+
 _RUN_BYTES = 2**20
+_BLOCK_BYTES, _BLOCK_ROWS = 2**16, 64
+"""A block is as large as the larger of these. It is what damage costs at least."""
 _TRANSPORT_KEYS = ("run", "seq")
 
 
@@ -39,40 +45,48 @@ class _Run:
         rates = np.repeat([header["rate"] or np.inf for header in self.headers], counts)
         return np.repeat([header["time"] for header in self.headers], counts) + within / rates
 
+    def steps(self, source: str) -> Iterator[Step]:
+        times, samples = self.times(), np.concatenate(self.arrays)
+        rows = max(_BLOCK_ROWS, _BLOCK_BYTES // (9 + samples[0].nbytes))
+        for start in range(0, len(samples), rows):
+            block = slice(start, start + rows)
+            yield methodcaller("samples", source, self.index + start, times[block], samples[block])
 
-def transcribe(letters: Iterable[Letter], layout: Layout) -> None:
-    """Write a batch of messages. Each topic keeps its order."""
+
+def transcribe(letters: Iterable[Letter]) -> Iterator[Step]:
+    """The steps that write a batch of messages. Each topic keeps its order."""
     runs: dict[str, _Run] = {}
     maps: defaultdict[tuple[str, str], list[Header]] = defaultdict(list)
     for source, kind, header, data in letters:
         if data is not None:
             if source in runs and not runs[source].takes(header, data):
-                _write_run(source, runs.pop(source), layout)
+                yield from runs.pop(source).steps(source)
             if source not in runs:
                 runs[source] = _Run(header["index"])
             runs[source].add(header, data)
         elif kind == "info":
             # What came before belongs to the old channels.
-            _write_all(runs, maps, layout)
+            yield from _gathered(runs, maps)
             raw = header["topics"]["raw"]
             channels = tuple(Channel(**channel) for channel in raw["channels"])
-            layout.describe(Stream(source, raw["rate"], channels), header["settings"])
+            yield methodcaller("describe", Stream(source, raw["rate"], channels), header["settings"])
         else:
             maps[source, kind].append({key: header[key] for key in header if key not in _TRANSPORT_KEYS})
-    _write_all(runs, maps, layout)
+    yield from _gathered(runs, maps)
 
 
-def _write_run(source: str, run: _Run, layout: Layout) -> None:
-    layout.samples(source, run.index, run.times(), np.concatenate(run.arrays))
+def descriptions(layout: Layout) -> list[Step]:
+    """The steps that make another file ready for the streams of this one."""
+    return [methodcaller("describe", *described) for described in layout.described()]
 
 
-def _write_all(runs: dict[str, _Run], maps: dict[tuple[str, str], list[Header]], layout: Layout) -> None:
+def _gathered(runs: dict[str, _Run], maps: dict[tuple[str, str], list[Header]]) -> Iterator[Step]:
     for source, run in runs.items():
-        _write_run(source, run, layout)
+        yield from run.steps(source)
     for (source, kind), headers in maps.items():
         if kind == "marker":
-            layout.markers(source, [(header["time"], header["text"]) for header in headers])
+            yield methodcaller("markers", source, [(header["time"], header["text"]) for header in headers])
         else:
-            layout.messages(source, kind, headers)
+            yield methodcaller("messages", source, kind, headers)
     runs.clear()
     maps.clear()

@@ -23,7 +23,8 @@ def write(path: Path, material: Material) -> None:
         for stream in material.streams:
             history = recording.history(stream.name) if hasattr(recording, "history") else ()
             layout.describe(stream, history[0][1] if history else {})
-            transcribe(_raw_messages(material, stream), layout)
+            for step in transcribe(_raw_messages(material, stream)):
+                step(layout)
             for index, settings in history[1:]:
                 layout.messages(
                     stream.name, "event", [{"event": "settings", "index": index, "settings": settings}]

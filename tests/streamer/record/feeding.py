@@ -18,7 +18,8 @@ class Feed:
 
     def __init__(self, folder, name=None):
         self.publisher, self.told, self._rates = Publisher(None), [], {}
-        self.desk = RecordingDesk(self.publisher, folder, self.told.append, lambda: {"release": "1.2.3"})
+        self.about = {"release": "1.2.3", "epoch": 1.7e9}
+        self.desk = RecordingDesk(self.publisher, folder, self.told.append, lambda: self.about)
         if name:
             self.path = folder / name
             self.desk.start(self.path)

@@ -78,7 +78,7 @@ def test_messages_are_kept_and_only_markers_come_back(tmp_path):
     assert burst.items() <= json.loads(streams["arm/burst"]["time_series"][0][0]).items()
     assert json.loads(streams["arm/clock"]["time_series"][0][0])["drift_ppm"] == -645
     assert streams["myostream/marker"]["time_series"] == [["<lift> & \x00 é\n"]]
-    assert json.loads(header["info"]["myostream"][0]["about"][0]) == {"release": "1.2.3"}
+    assert json.loads(header["info"]["myostream"][0]["about"][0]) == feed.about
     assert streams["arm"]["footer"]["info"]["sample_count"] == ["10"]
     recording = opened(feed.path)
     assert [stream.name for stream in recording.streams] == ["arm"]
