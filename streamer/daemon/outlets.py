@@ -21,7 +21,7 @@ def open_outlets(
 
         address = Address.parse(options.web, "--web", ports=1)
         access = Access(address, options.token, as_list(options.web_origin))
-        yield WebOutlet(address, access, options.outlet_rate)
+        yield WebOutlet(address, access, options.outlet_rate, tell)
         tell(f"The feedback page is at {access.url}")
     if options.lsl:
         from streamer.outlets.lsl import LslOutlet

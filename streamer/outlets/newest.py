@@ -16,11 +16,15 @@ class Newest:
 
     kinds = frozenset({"info", "envelope", "activation", "burst"})
 
-    def __init__(self, wake: Callable[[], object]) -> None:
+    def __init__(self, name: str, wake: Callable[[], object]) -> None:
         self.channels: dict[str, list[Header]] = {}
         """Per source, the channels of its envelope."""
+        self.dropped = 0
+        """Bursts that the outlet's own thread could not deliver."""
+        self._overflowed = 0  # counted apart, as the node's thread does it
+        self._name = name
         self._values: dict[tuple[str, str], tuple[Header, Array, float]] = {}
-        self._bursts: deque[tuple[str, Header]] = deque(maxlen=EVENTS_KEPT)
+        self._bursts: deque[tuple[str, Header]] = deque()
         self._wake = wake
 
     def put(self, source: str, kind: str, header: Header, data: Array | None) -> None:
@@ -28,14 +32,22 @@ class Newest:
         if data is not None:
             self._values[source, kind] = (header, data, time.perf_counter())
         elif kind == "burst":
-            self._bursts.append((source, header))
-            self._wake()
+            if len(self._bursts) < EVENTS_KEPT:
+                self._bursts.append((source, header))
+                self._wake()
+            else:
+                self._overflowed += 1
         elif "envelope" in header["topics"]:
             self.channels[source] = header["topics"]["envelope"]["channels"]
 
     def congested(self) -> bool:
         """Never: replay does not wait for an outlet."""
         return False
+
+    def alarm(self) -> str | None:
+        """Whether it has dropped bursts."""
+        count = self._overflowed + self.dropped
+        return f"{self._name} could not keep up, and has dropped {count:,} burst events" if count else None
 
     def values(self) -> Iterator[tuple[str, str, Header, list[float]]]:
         """Source, kind, map and newest sample of each signal that is alive."""

@@ -27,8 +27,8 @@ class OscOutlet(Newest):
 
     def __init__(self, destination: str, rate: float) -> None:
         self._stirred, self._closing = threading.Event(), False
-        super().__init__(self._stirred.set)
         self._address = Address.parse(destination, "--osc", ports=1)
+        super().__init__(f"OSC to {self._address}", self._stirred.set)
         try:
             found = socket.getaddrinfo(self._address.host, self._address.port, type=socket.SOCK_DGRAM)
         except (OSError, UnicodeError):
@@ -44,8 +44,8 @@ class OscOutlet(Newest):
         self._thread.start()
 
     def alarm(self) -> str | None:
-        """Whether the last message could not leave."""
-        return self._problem
+        """Whether the last message could not leave, or a burst has been dropped."""
+        return self._problem or super().alarm()
 
     def close(self) -> None:
         """Send the last events."""
@@ -81,7 +81,9 @@ class OscOutlet(Newest):
         try:
             self._socket.sendto(message.build().dgram, self._target)
             self._problem = None
-        except (BlockingIOError, ConnectionError):
+        except ConnectionError:
             pass  # a receiver that is not listening yet is no fault
         except OSError as error:
-            self._problem = f"OSC cannot reach {self._address}: {error.strerror}"
+            self.dropped += kind == "burst"
+            if not isinstance(error, BlockingIOError):
+                self._problem = f"OSC cannot reach {self._address}: {error.strerror}"

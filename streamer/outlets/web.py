@@ -6,6 +6,7 @@ import logging
 import socket
 import threading
 from collections import deque
+from collections.abc import Callable
 from http import HTTPStatus
 from importlib.resources import files
 
@@ -21,6 +22,8 @@ from streamer.outlets.newest import EVENTS_KEPT, Beat, Newest
 from streamer.outlets.web_access import Access
 
 _MAX_CLIENTS = 64
+_MAX_LOGGED = 32
+"""Different refusals. A page that is refused tries again and again."""
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; connect-src 'self'"
 _encode = msgspec.json.Encoder(enc_hook=plain).encode
 
@@ -37,24 +40,24 @@ class _Client:
 class WebOutlet(Newest):
     """Serves from its own thread."""
 
-    def __init__(self, address: Address, access: Access, rate: float) -> None:
+    def __init__(self, address: Address, access: Access, rate: float, tell: Callable[[str], None]) -> None:
         try:
             family = socket.AF_INET6 if address.is_ipv6 else socket.AF_INET
             listener = socket.create_server((address.host, address.port), family=family)
         except (OSError, UnicodeError) as error:
             raise UserError(f"--web cannot listen on {address}: {error}. Choose another port.") from None
         self._loop, self._stirred, self._closing = asyncio.new_event_loop(), asyncio.Event(), False
-        super().__init__(lambda: self._loop.call_soon_threadsafe(self._stirred.set))
+        super().__init__(
+            "the web outlet or a client of it", lambda: self._loop.call_soon_threadsafe(self._stirred.set)
+        )
         self._access, self._clients = access, set[_Client]()
+        self._tell, self._logged = tell, set[str]()
         self._page = files("streamer.outlets").joinpath("feedback.html").read_text(encoding="utf-8")
         run = self._run(listener, Beat(rate))
         self._thread = threading.Thread(
             target=self._loop.run_until_complete, args=(run,), name="web", daemon=True
         )
         self._thread.start()
-
-    def alarm(self) -> None:
-        """A client's trouble is its own."""
 
     def close(self) -> None:
         """Send the last events, and hang up."""
@@ -87,6 +90,7 @@ class WebOutlet(Newest):
         events = [_json(source, "burst", burst) for source, burst in self.bursts()]
         values = [self._value(*value) for value in self.values()] if with_values and self._clients else []
         for client in self._clients if events or values else ():
+            self.dropped += max(len(client.events) + len(events) - EVENTS_KEPT, 0)
             client.events.extend(events)
             client.values = values or client.values
             client.stirred.set()
@@ -99,10 +103,12 @@ class WebOutlet(Newest):
     def _answer(self, connection: ServerConnection, request: Request) -> Response | None:
         host, origin = (", ".join(request.headers.get_all(name)) for name in ("Host", "Origin"))
         if reason := self._access.refusal(request.path, host, origin or None):
-            return connection.respond(HTTPStatus.FORBIDDEN, reason + "\n")
+            return self._refuse(connection, HTTPStatus.FORBIDDEN, reason)
         if request.headers.get_all("Upgrade"):
-            full = len(self._clients) >= _MAX_CLIENTS
-            return connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Too many clients.\n") if full else None
+            if len(self._clients) < _MAX_CLIENTS:
+                return None
+            reason = f"{_MAX_CLIENTS} clients are connected already. Close one."
+            return self._refuse(connection, HTTPStatus.SERVICE_UNAVAILABLE, reason)
         if request.path.partition("?")[0] != "/":
             return connection.respond(HTTPStatus.NOT_FOUND, "The page is at /.\n")
         response = connection.respond(HTTPStatus.OK, self._page)
@@ -110,6 +116,13 @@ class WebOutlet(Newest):
         response.headers["Content-Type"] = "text/html; charset=utf-8"
         response.headers["Content-Security-Policy"] = _POLICY
         return response
+
+    def _refuse(self, connection: ServerConnection, status: HTTPStatus, reason: str) -> Response:
+        """A browser hides the answer from the page, so the log has to say it too."""
+        if reason not in self._logged and len(self._logged) < _MAX_LOGGED:
+            self._logged.add(reason)
+            self._tell(f"A web client was refused. {reason}")
+        return connection.respond(status, reason + "\n")
 
     async def _feed(self, connection: ServerConnection) -> None:
         self._clients.add(client := _Client())

@@ -1,6 +1,7 @@
 """Who may read the web outlet."""
 
 import hmac
+import re
 import secrets
 from collections.abc import Sequence
 from urllib.parse import parse_qs, quote, urlsplit
@@ -34,5 +35,16 @@ class Access:
         elif name != "localhost" and not Address(name, 0).is_loopback:
             return "Open this as localhost or 127.0.0.1."
         if origin is not None and origin.lower() not in {f"http://{host.lower()}", *self._origins}:
-            return "This origin is foreign. Allow it with --web-origin."
+            return _foreign(origin)
         return None
+
+
+def _foreign(origin: str) -> str:
+    if origin == "null":
+        return (
+            "Its page was opened as a file, or is sandboxed. Serve it, e.g. with `python -m http.server`, "
+            "and pass --web-origin http://localhost:8000. --web-origin null works too, but lets any site in."
+        )
+    # The client writes its origin, and the user may paste it into a shell.
+    shown = origin if re.fullmatch(r"[\w.:/\[\]-]{1,200}", origin, re.ASCII) else "URL"
+    return f"Its origin is foreign. If the page is yours, pass --web-origin {shown}"

@@ -70,9 +70,12 @@ def test_the_websocket_sends_values_no_faster_than_its_rate_and_bursts(rig):
 
 
 @pytest.mark.parametrize("origin", ["http://example.org", "null", "http://127.0.0.1:1"])
-def test_a_foreign_origin_is_refused(rig, origin):
-    with pytest.raises(InvalidStatus, match="403"):
-        connect(f"ws://127.0.0.1:{rig.web}", origin=origin, proxy=None)
+def test_a_foreign_origin_is_refused_and_the_log_names_the_flag_once(rig, origin):
+    for each in (origin, origin, f"{origin}; echo"):
+        with pytest.raises(InvalidStatus, match="403"):
+            connect(f"ws://127.0.0.1:{rig.web}", origin=each, proxy=None)
+    wait_for(lambda: f"--web-origin {origin}" in rig.daemon.stderr and "origin URL" in rig.daemon.stderr)
+    assert rig.daemon.stderr.count(f"--web-origin {origin}") == 1 and "echo" not in rig.daemon.stderr
 
 
 def test_a_foreign_name_for_loopback_is_refused_and_other_addresses_need_the_token():
