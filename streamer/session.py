@@ -12,9 +12,10 @@ from streamer.bus.address import DEFAULT_BUS
 from streamer.calibration.levels import read_calibration
 from streamer.errors import UserError, suggest
 from streamer.force_fit_file import with_fit_file
+from streamer.paths import expand_home
 from streamer.processing import TABLES, Processing, merge, parse_assignments, update_table
 from streamer.session_file import read_session_file
-from streamer.sources import make_source
+from streamer.sources import is_serial, make_source
 from streamer.streams import Source
 from streamer.timing.settings import SyncSettings
 
@@ -78,7 +79,7 @@ def make_session(
     assignments: Sequence[str] = (),
 ) -> Session:
     """A session from SOURCEs or a session file. Flags that are given (not None) win over the file."""
-    files = [Path(argument) for argument in arguments if argument.lower().endswith(".toml")]
+    files = [Path(expand_home(argument)) for argument in arguments if argument.lower().endswith(".toml")]
     if files and len(arguments) > 1:
         raise UserError(f"{files[0]} is a session file. Give it alone, and list every source in it.")
     if files:
@@ -124,13 +125,14 @@ def _build(
     if run.calibration:
         shared = merge(shared, read_calibration(Path(run.calibration)))
     given = {key: value for key, value in source_keys.items() if value is not None} | adapter_keys
-    on_port = [str(table.get("from")).startswith("serial:") for table in tables]
+    on_port = [is_serial(str(table.get("from")), folder) for table in tables]
     sources, changes = [], {}
-    for table, is_serial in zip(tables, on_port, strict=True):
+    for table, has_port in zip(tables, on_port, strict=True):
         # Beside a serial source, a file or a stream is not asked for its baud rate.
-        foreign = ("protocol", "baud") if any(on_port) and not is_serial else ()
-        keys = {**table, **{key: value for key, value in given.items() if key not in foreign}}
-        own = {name: keys.pop(name) for name in TABLES if isinstance(keys.get(name), Mapping)}
+        foreign = ("protocol", "baud") if any(on_port) and not has_port else ()
+        keys, own = _split_tables(table)
+        flag_keys, flag_tables = _split_tables({key: given[key] for key in given if key not in foreign})
+        keys |= flag_keys
         if not isinstance(origin := keys.pop("from", None), str):
             raise UserError(f'Source {keys.get("name")!r} needs a `from`, e.g. from = "serial:COM3".')
         sources.append(source := make_source(origin, keys, folder))
@@ -138,7 +140,7 @@ def _build(
             raise UserError(
                 f"Two sources are named {source.name!r}. Name them in a session file (see: myostream init)."
             )
-        changes[source.name] = merge(shared, with_fit_file(own, folder), flagged)
+        changes[source.name] = merge(shared, with_fit_file(merge(own, flag_tables), folder), flagged)
     session = Session(
         sources,
         run,
@@ -151,10 +153,22 @@ def _build(
     return replace(session, options=msgspec.structs.replace(session.options, speed=session.speed))
 
 
+def _split_tables(source: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A source's keys, and its tables of settings. `envelope` names a role too: its table's `channels`."""
+    keys = dict(source)
+    tables = {name: dict(keys.pop(name)) for name in TABLES if isinstance(keys.get(name), Mapping)}
+    if "channels" in tables.get("envelope", ()):
+        keys["envelope"] = tables["envelope"].pop("channels")
+    return keys, {name: table for name, table in tables.items() if table}
+
+
 def _run_options(document: Mapping[str, Any], folder: Path, flags: Mapping[str, Any]) -> RunOptions:
     keys = {key: document[key] for key in RunOptions.__struct_fields__ if key in document}
-    keys |= {key: str(folder / keys[key]) for key in _PATHS if isinstance(keys.get(key), str)}
-    keys |= {key: value for key, value in flags.items() if value is not None and value is not False}
+    given = {key: value for key, value in flags.items() if value is not None}
+    keys |= given
+    for key in _PATHS:
+        if isinstance(keys.get(key), str):
+            keys[key] = expand_home(keys[key]) if key in given else str(folder / expand_home(keys[key]))
     try:
         options = msgspec.convert(keys, RunOptions)
     except msgspec.ValidationError as error:

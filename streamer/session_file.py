@@ -23,14 +23,29 @@ def read_session_file(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"line (\d+)", str(error))
         culprit = text.split("\n")[int(line[1]) - 1] if line else text
-        remedy = _BACKSLASH if "\\" in culprit else 'Text goes between straight quotes: key = "value".'
-        raise UserError(f"{path} is not valid TOML: {error}. {remedy}") from None
+        raise UserError(f"{path} is not valid TOML: {error}. {_remedy(str(error), culprit)}") from None
     except RecursionError:
         raise UserError(f"{path} is nested more deeply than any session file. Check the path.") from None
-    if document.get("version", VERSION) != VERSION:
-        raise UserError(f"{path} has version {document['version']!r}, and this myostream reads 1. Upgrade.")
+    version = document.get("version", VERSION)
+    if version != VERSION:
+        if isinstance(version, int) and version > VERSION:
+            raise UserError(f"{path} has version {version}, and this myostream reads {VERSION}. Upgrade.")
+        raise UserError(
+            f"{path} has version = {version!r}. That key is the file format's number: "
+            f"write version = {VERSION}, with no quotes."
+        )
+    if not any(value != {} for key, value in document.items() if key != "version"):
+        raise UserError(f"{path} is empty: it lists no source. `myostream init` writes one to start from.")
     _check_paths(path, document)
     return document
+
+
+def _remedy(error: str, line: str) -> str:
+    if not re.match("Cannot (overwrite|declare|mutate|redefine)", error):
+        return _BACKSLASH if "\\" in line else 'Text goes between straight quotes: key = "value".'
+    if "envelope" in line:
+        return "Beside envelope settings, name the sensors in that table: channels = [1, 2]."
+    return "Give each key and table once."
 
 
 def _check_paths(path: Path, document: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """From what the user typed to an open source, through the adapters' entry points."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from streamer.errors import UserError, suggest
+from streamer.paths import expand_home
 from streamer.streams import MAX_CHANNELS, MAX_RATE, ROLE_KEYS, Device, Recording, Source, Stream
 
 MAX_NAME = 128
+_WINDOWS_PORT = re.compile(r"(\\\\\.\\)?COM\d+", re.IGNORECASE)
+_POSIX_PORT = re.compile(r"/dev/(tty[\w.]|cu\.|rfcomm|serial/|pts/)")
 
 
 @cache
@@ -25,17 +29,28 @@ def topic_name(text: str) -> str:
     return re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", text).strip()[:MAX_NAME] or "source"
 
 
+def is_serial(text: str, folder: Path) -> bool:
+    """Whether a SOURCE is a serial port: `serial:PORT`, or a port's bare name such as `COM3`."""
+    if _WINDOWS_PORT.fullmatch(text):
+        return os.name == "nt" or not (folder / text).is_file()
+    linked = os.path.realpath(folder / text) if os.path.islink(folder / text) else text  # noqa: PTH114
+    return text.startswith("serial:") or bool(_POSIX_PORT.match(text) or _POSIX_PORT.match(linked))
+
+
 def make_source(text: str, keys: dict[str, Any], folder: Path = Path()) -> Source:
     """A SOURCE of the command line or a session file's `from`, with its keys; None stands for unset."""
     keys = {key: value for key, value in keys.items() if value is not None}
     scheme, colon, location = text.partition(":")
-    if scheme != "file" and scheme in adapters().names and not (folder / scheme).is_file():
+    if scheme != "serial" and is_serial(text, folder):
+        scheme = name = "serial"
+        location = str(folder / text) if (folder / text).is_symlink() else text
+    elif scheme != "file" and scheme in adapters().names and not (folder / scheme).is_file():
         name = location if scheme == "lsl" and location else scheme
     elif colon and re.fullmatch(r"[A-Za-z]{2,}", scheme) and not (folder / text).exists():
         schemes = sorted(adapters().names - {"file"})
         raise UserError(f"No adapter opens {text!r}. {suggest(scheme, schemes)}")
     else:
-        path = folder / Path(text).expanduser()
+        path = folder / expand_home(text)
         scheme, location, name = "file", str(path), path.stem
     chosen = keys.pop("name", None)
     if chosen is not None and topic_name(chosen) != chosen:

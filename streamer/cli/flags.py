@@ -5,6 +5,12 @@ from typing import Annotated, Any
 
 from typer import Option
 
+
+def switch(name: str, text: str) -> Any:
+    """`--NAME` and `--no-NAME`. With neither it is None, and the session file decides."""
+    return Option(f"--{name}/--no-{name}", help=text, show_default=False)
+
+
 Bus = Annotated[str, Option(metavar="HOST:PORT", help="Where the daemon is.")]
 Keys = Annotated[
     str | None, Option(metavar="FOLDER", envvar="MYOSTREAM_KEYS", help="Key folder, for a secured bus.")
@@ -30,7 +36,7 @@ Set = Annotated[
 ]
 
 Speed = Annotated[str | None, Option(metavar="N|max", help="Replay at N times real time.")]
-Loop = Annotated[bool, Option("--loop", help="Replay files again and again.")]
+Loop = Annotated[bool | None, switch("loop", "Replay files again and again.")]
 Seconds = Annotated[float | None, Option(metavar="N", help="Stop after N seconds of signal.")]
 
 

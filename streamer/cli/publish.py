@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 from streamer.bus.address import DEFAULT_BUS
 from streamer.cli import flags
@@ -22,11 +22,13 @@ def publish(
     sync: flags.Sync = None,
     assignments: flags.Set = None,
     speed: flags.Speed = None,
-    loop: flags.Loop = False,
+    loop: flags.Loop = None,
     seconds: flags.Seconds = None,
     bus: flags.Bus = DEFAULT_BUS,
     keys: flags.Keys = None,
-    insecure: Annotated[bool, Option("--insecure", help="Send to another machine without keys.")] = False,
+    insecure: Annotated[
+        bool | None, flags.switch("insecure", "Send to another machine without keys.")
+    ] = None,
 ) -> None:
     """Send one source to a daemon that runs elsewhere."""
     source_keys = flags.source_keys(locals())

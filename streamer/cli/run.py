@@ -31,7 +31,7 @@ def run(
     sync: flags.Sync = None,
     assignments: flags.Set = None,
     speed: flags.Speed = None,
-    loop: flags.Loop = False,
+    loop: flags.Loop = None,
     seconds: flags.Seconds = None,
     kinds: Annotated[
         list[str] | None, Option("--print", metavar="KIND[,KIND]", help="Write these messages as JSON lines.")
@@ -40,10 +40,8 @@ def run(
     record_folder: Annotated[
         str | None, Option(metavar="FOLDER", help="Where `myostream record` may write; here by default.")
     ] = None,
-    view: Annotated[
-        bool | None, Option("--view/--no-view", help="Open the viewer.", show_default=False)
-    ] = None,
-    lsl: Annotated[bool, Option("--lsl", help="Offer each topic as an LSL stream.")] = False,
+    view: Annotated[bool | None, flags.switch("view", "Open the viewer.")] = None,
+    lsl: Annotated[bool | None, flags.switch("lsl", "Offer each topic as an LSL stream.")] = None,
     osc: Annotated[list[str] | None, Option(metavar="HOST:PORT", help="Send values over OSC.")] = None,
     web: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Serve a page and a WebSocket.")] = None,
     web_origin: Annotated[
@@ -60,7 +58,7 @@ def run(
         str | None, Option(metavar="HOST:PORT", help="Where subscribers connect; 127.0.0.1:5560 by default.")
     ] = None,
     keys: flags.Keys = None,
-    insecure: Annotated[bool, Option("--insecure", help="Serve other machines without keys.")] = False,
+    insecure: Annotated[bool | None, flags.switch("insecure", "Serve other machines without keys.")] = None,
 ) -> None:
     """Run the daemon on sources, or on a session file.
 

@@ -5,13 +5,16 @@ from importlib.resources import files
 from pathlib import Path
 
 import pytest
+import typer
 from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer import UserError
+from streamer.cli.main import build_app
+from streamer.paths import expand_word
 from streamer.processing import Processing
 from streamer.roles import assign_roles
-from streamer.session import make_session, session_from
+from streamer.session import RunOptions, make_session, session_from
 from streamer.streams import Channel, Source, Stream
 
 RIG = """
@@ -68,6 +71,12 @@ def test_a_sources_own_settings_beat_the_shared_ones_and_flags_beat_both(tmp_pat
         ('[source.a]\nfrom = "data\\trial.wav"', "backslash"),
         ("speed = 0", "is no speed"),
         ("version = 2", "Upgrade"),
+        ("version = '1'", "write version = 1, with no quotes"),
+        ("version = 0", "write version = 1"),
+        ("", "is empty"),
+        ("version = 1\n# [source.a]\n[filter]", "is empty"),
+        ("[source.a]\nenvelope = [1]\n[source.a.envelope]", "channels = [1, 2]"),
+        ("loop = true\nloop = false", "each key and table once"),
         ("a = " + "[" * 100_000, "nested"),
         ("#" * 2**21, "larger than 1 MiB"),
     ],
@@ -84,6 +93,54 @@ def test_every_key_that_init_suggests_is_a_real_one(tmp_path):
     session = load(tmp_path, enabled)
     assert [source.name for source in session.sources] == ["arm", "daq"]
     assert session.sync.reference == "daq"
+
+
+@pytest.mark.parametrize("key", [key for key, kind in RunOptions.__annotations__.items() if kind is bool])
+@pytest.mark.parametrize("in_file", [True, False])
+def test_every_switch_wins_over_the_file_both_ways(tmp_path, key, in_file):
+    run = typer.main.get_command(build_app(["run"])).commands["run"]
+    for flags, expected in [([], in_file), ([f"--{key}"], True), ([f"--no-{key}"], False)]:
+        given = {key: run.make_context("run", flags).params[key]}
+        session = load(tmp_path, f"{key} = {str(in_file).lower()}", **given)
+        assert getattr(session.options, key) is expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "flag", "channels", "cutoff"),
+    [
+        ({"envelope": [1, "b"]}, None, (1, "b"), 4),
+        ({"envelope": {"cutoff": 8}}, None, (), 8),
+        ({"envelope": {"cutoff": 8, "channels": [2]}}, None, (2,), 8),
+        ({"envelope": {"cutoff": 8, "channels": [2]}}, "3", ("3",), 8),
+    ],
+)
+def test_a_sources_envelope_is_a_role_or_its_settings_or_both(keys, flag, channels, cutoff):
+    session = session_from({"source": {"a": {"from": "sim", **keys}}}, Path(), {"envelope": flag}, {}, [])
+    assert session.sources[0].envelope == channels
+    assert Processing().updated(session.changes("a")).envelope.cutoff == cutoff
+
+
+@pytest.mark.parametrize("port", ["COM3", "com12", r"\\.\COM12", "/dev/ttyUSB0", "/dev/cu.usbmodem14101"])
+def test_a_ports_bare_name_is_a_serial_source(port):
+    source, file = make_session([port, "COM3.csv"], {"protocol": "cyton"}, {}).sources
+    assert (source.name, source.scheme, source.location) == ("serial", "serial", port)
+    assert (source.options, file.scheme, file.options) == ({"protocol": "cyton"}, "file", {})
+
+
+def test_a_tilde_is_the_home_folder_only_before_a_separator(tmp_path):
+    session = load(tmp_path, "record = '~/a.xdf'\n[source.a]\nfrom = '~5 kg.csv'", record_folder="~")
+    assert Path(session.sources[0].location) == tmp_path / "~5 kg.csv"
+    assert Path(session.options.record) == Path.home() / "a.xdf"
+    assert Path(session.options.record_folder) == Path.home()
+
+
+def test_a_pattern_of_files_is_expanded_and_other_words_are_not(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("[1] a.wav", "[1] b.wav", "c.wav"):
+        Path(name).touch()
+    assert expand_word("[1]*.wav") == ["[1] a.wav", "[1] b.wav"]
+    for word in ("*", "~5 kg", "%PATH%", "$PATH", "*.csv"):
+        assert expand_word(word) == [word]
 
 
 words = st.sampled_from(
