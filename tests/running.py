@@ -88,6 +88,8 @@ class Daemon:
         self._out, self._err = map(self._stack.enter_context, map(tempfile.TemporaryFile, ["a+b", "a+b"]))
         words = [*prefix, *COMMAND, command, *map(str, arguments), "--bus", self.bus]
         words += ["--keys", str(keys)] if keys else []
+        if sys.platform == "win32":  # so that Ctrl-Break can reach it alone
+            popen.setdefault("creationflags", subprocess.CREATE_NEW_PROCESS_GROUP)
         self.process = subprocess.Popen(words, **{"stdout": self._out, "stderr": self._err, **popen})
 
     def __enter__(self):
@@ -136,5 +138,5 @@ class Daemon:
 
     def stop(self, number=signal.SIGINT):
         """Its exit code after a signal."""
-        self.process.send_signal(number)
+        self.process.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else number)
         return self.wait()
