@@ -9,6 +9,7 @@ from typer import Argument, Option
 from streamer.bus.address import DEFAULT_BUS
 from streamer.cli import flags
 from streamer.errors import UserError
+from streamer.stdio import write_stdout
 
 
 def watch(
@@ -20,7 +21,7 @@ def watch(
 ) -> None:
     """Write a topic's messages as lines of JSON."""
     from streamer.client import Subscriber
-    from streamer.daemon.printer import json_line, write_stdout
+    from streamer.daemon.printer import json_line
     from streamer.daemon.signals import stop_on_signals
 
     start, written, hinted = time.monotonic(), 0, False
@@ -33,7 +34,8 @@ def watch(
                 if message.missed or message.restarted:
                     cause = "the daemon restarted" if message.restarted else "a gap"
                     print(f"{message.topic}: {cause}; missed {message.missed}", file=sys.stderr)
-                write_stdout(json_line(message.topic, message.header, message.data))
+                if not write_stdout(json_line(message.topic, message.header, message.data)):
+                    return
                 written += 1
             elif not written and not hinted and waited > 3:
                 print(f"Nothing yet from {bus}. `myostream status` lists the sources.", file=sys.stderr)
@@ -47,8 +49,6 @@ def status(as_json: flags.Json = False, bus: flags.Bus = DEFAULT_BUS, keys: flag
     answer = request("status", bus=bus, keys=keys)
     if as_json:
         import msgspec
-
-        from streamer.daemon.printer import write_stdout
 
         write_stdout(msgspec.json.encode(answer) + b"\n")
     else:

@@ -28,8 +28,7 @@ def devices(as_json: flags.Json = False) -> None:
         return
     width = min(max((len(each["command"]) for each in found), default=0), 60)
     for each in found:
-        line = printable(f"{each['command']:<{width}}  # {each['description']}".replace("\n", " "))
-        print(line.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
+        print(printable(f"{each['command']:<{width}}  # {each['description']}".replace("\n", " ")))
     if not found:
         print("No serial port or LSL stream is in reach. To try without one: myostream demo", file=sys.stderr)
     elif any(each["source"].startswith("serial:") for each in found):

@@ -10,6 +10,8 @@ from typing import Annotated
 import typer
 
 from streamer.errors import MyostreamError
+from streamer.paths import expand_word
+from streamer.stdio import protect_streams, stdout_fault
 
 # Name, and the module and function that do it.
 _COMMANDS = {
@@ -34,6 +36,7 @@ _COMMANDS = {
     "pulses": "pulses:pulses",
     "keys": "setup:keys",
 }
+_WITHOUT_PATHS = ("mark", "watch", "set")
 _HELP = {"demo": "Run two simulated devices that drift and lock. Takes the flags of run."}
 
 
@@ -76,10 +79,17 @@ def main() -> None:
     # Importing SciPy and Numba makes many objects and little garbage, so look for it rarely, and not at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    protect_streams()
+    words = sys.argv[1:]
+    # Windows' shells leave `*.wav` to the program. Typer would expand it, but `%OS%` in a marker's text too.
+    if sys.platform == "win32" and words and words[0] not in _WITHOUT_PATHS:
+        words = [expanded for word in words for expanded in expand_word(word)]
     try:
-        build_app(sys.argv[1:])(prog_name="myostream")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        build_app(words)(words, prog_name="myostream", windows_expand_args=False)
+    except SystemExit as ending:
+        if not ending.code and (fault := stdout_fault()):
+            sys.exit(f"myostream: {fault}.")
+        raise
     except MyostreamError as error:
         _refuse(str(error))
     except ValueError as error:

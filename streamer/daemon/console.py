@@ -1,6 +1,5 @@
 """What the daemon shows on standard error: a log, and on a terminal a live table too."""
 
-import os
 import sys
 import threading
 from collections import deque
@@ -57,11 +56,7 @@ class Console:
 
     def _log(self) -> None:
         while (lines := self._next_lines(1.0)) is not None:
-            text = "".join(line + "\n" for line in lines)
-            try:
-                os.write(sys.stderr.fileno(), text.encode(sys.stderr.encoding, "replace"))
-            except OSError:
-                return
+            sys.stderr.write("".join(line + "\n" for line in lines))
 
     def _show(self) -> None:
         from rich.console import Console as Terminal

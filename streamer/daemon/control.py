@@ -1,5 +1,6 @@
 """What a running daemon can be asked, and what it says of itself."""
 
+import re
 import time
 from importlib.metadata import version
 from typing import Any
@@ -13,6 +14,7 @@ from streamer.node.node import Node
 from streamer.record.desk import RecordingDesk
 
 _LIVE_TABLES = ("envelope", "burst", "activation")
+_COUNT = re.compile(r"(?<= )\d[\d,.]*(?= )")
 
 
 class Control:
@@ -20,7 +22,8 @@ class Control:
 
     def __init__(self, node: Node, desk: RecordingDesk) -> None:
         self._node, self._desk = node, desk
-        self._alarms: list[str] = []
+        self._told: dict[str, str] = {}
+        """The standing alarms as they were logged, by their text without counts, which keep rising."""
         self._release = version("myostream")
 
     @property
@@ -39,10 +42,11 @@ class Control:
         node, publisher = self._node, self._node.publisher
         statuses = node.report()
         alarms = node.alarms() + [alarm for tap in publisher.taps if (alarm := tap.alarm())]
-        for alarm in alarms:
-            if alarm not in self._alarms:
+        standing = {_COUNT.sub("", alarm): alarm for alarm in alarms}
+        for key, alarm in standing.items():
+            if key not in self._told:
                 node.tell(f"ALARM: {alarm}")
-        self._alarms = alarms
+        self._told = {key: self._told.get(key, alarm) for key, alarm in standing.items()}
         # A source has told of its own trouble when that began.
         troubled = [
             f"{name} {status['state']}: {status['reason']}"
@@ -65,6 +69,12 @@ class Control:
         }
         publisher.topic(wire.DAEMON, "daemon").keep(dict(daemon))
         return daemon | {"sources": statuses}
+
+    def finish(self) -> None:
+        """Publish the last `status`, and log the alarms whose counts have risen since they were logged."""
+        for alarm in self.status()["alarms"]:
+            if self._told.get(_COUNT.sub("", alarm), alarm) != alarm:
+                self._node.tell(f"ALARM: {alarm}")
 
     def info(self, source: str | None = None) -> Header:
         """The `info` of one source's streams, or of all."""

@@ -12,9 +12,10 @@ from streamer.acquire.rig import Rig
 from streamer.bus import feed
 from streamer.bus.ports import Ports
 from streamer.bus.sockets import Socket, readable
-from streamer.bus.wire import Malformed
+from streamer.bus.wire import Array, Malformed
 from streamer.daemon.commands import Commands
 from streamer.daemon.control import Control
+from streamer.daemon.time_limit import TimeLimit
 from streamer.node.node import Node
 from streamer.remote.intake import Intake
 from streamer.session import Session
@@ -29,10 +30,12 @@ class Loop:
 
     def __init__(self, ports: Ports, rig: Rig, node: Node, control: Control, session: Session) -> None:
         self._inbox, self._rig, self._node, self._control = rig.inbox, rig, node, control
-        self._seconds, self._has_sources = session.options.seconds, bool(session.sources)
+        self._has_sources = bool(session.sources)
+        # Recordings cut themselves at `--seconds` of signal; anything live goes by the wall clock.
+        seconds, is_live = session.options.seconds, rig.devices or not session.sources
+        self._limit = TimeLimit(seconds) if seconds and is_live else None
         self._replayed = {stream.name for replay in rig.replays for stream in replay.streams}
         self._replayed_chunks = 0
-        self._first_arrival: float | None = None
         self._intake = Intake(ports.publishers, node)
         self._handlers: list[tuple[Socket, Callable[[], object]]] = [
             (ports.data, node.publisher.take_subscriptions),
@@ -57,7 +60,7 @@ class Loop:
                 pass
             self._intake.close()
             node.finish()
-            self._control.status()
+            self._control.finish()
 
     def _serve(self, done: Callable[[], bool]) -> None:
         node, player, next_status = self._node, self._rig.player, 0.0
@@ -103,17 +106,26 @@ class Loop:
             item, samples = feed.unpack(self._inbox.take())
             if isinstance(item, feed.Sampled):
                 self._replayed_chunks += item.stream in self._replayed
-                if self._first_arrival is None and item.stream not in self._replayed:
-                    self._first_arrival = item.arrival
-            self._node.take(item, samples)
+            if self._limit is None:
+                self._node.take(item, samples)
+            else:
+                self._take_within(self._limit, item, samples)
         except zmq.Again:
             return False
         except Malformed:
             self._node.publisher.malformed += 1
         return True
 
+    def _take_within(self, limit: TimeLimit, item: feed.Item, samples: Array | None) -> None:
+        track = self._node.tracks.get(item.stream) if isinstance(item, feed.Sampled) else None
+        if isinstance(item, feed.Sampled) and samples is not None and track is not None and not track.paced:
+            if part := limit.cut(item, samples, track.stream.rate):
+                self._node.take(*part)
+        elif not limit.excludes(item):
+            self._node.take(item, samples)
+
     def _deadline(self) -> float:
-        """Recordings cut themselves at `--seconds` of signal; anything live goes by the wall clock."""
-        if self._seconds is None or (self._has_sources and not self._rig.devices):
+        """None is due while a replay, which began late, has yet to give its seconds."""
+        if self._limit is None or not all(self._node.has_ended(replay.name) for replay in self._rig.replays):
             return math.inf
-        return (self._first_arrival or self._ready) + self._seconds
+        return self._limit.deadline(self._ready)

@@ -20,6 +20,7 @@ from streamer.daemon.compiling import announce_compiling
 from streamer.daemon.console import Console
 from streamer.daemon.outlets import open_outlets
 from streamer.daemon.printer import Printer
+from streamer.daemon.system import StayAwake, prepare_process
 from streamer.daemon.window import Window
 from streamer.errors import UserError
 from streamer.record.desk import RecordingDesk
@@ -36,8 +37,7 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
     """Run until the sources end or `stopping` is set, and return the exit code."""
     options = session.options
     address = Address.parse(options.bus)
-    # Threads beside the node's hold the interpreter this long at most; the default is 5 ms.
-    sys.setswitchinterval(0.0005)
+    prepare_process()
     with ExitStack() as stack:
         printing = as_list(options.print)
         console = Console(table=sys.stderr.isatty() and not (printing and sys.stdout.isatty()))
@@ -49,6 +49,7 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         publisher = Publisher(ports.data)
         publisher.attach(console)
         publisher.attach(printer)
+        publisher.attach(stack.enter_context(closing(StayAwake(console.tell))))
         about = _about(session)
         desk = RecordingDesk(publisher, Path(options.record_folder), console.tell, lambda: about)
         stack.callback(desk.close)
@@ -73,6 +74,10 @@ def serve(session: Session, stopping: threading.Event, until_window_closes: bool
         control.status()
         loop = Loop(ports, rig, node, control, session)
         console.tell(f"myostream is on {address}. Ctrl-C stops it.")
+        if not session.sources:
+            console.tell(
+                f"No source is given, so it waits for: myostream publish SOURCE --bus {address.local()}"
+            )
 
         def done() -> bool:
             closed = until_window_closes and window is not None and window.closed_by_user

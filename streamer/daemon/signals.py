@@ -1,9 +1,14 @@
-"""Ctrl-C and SIGTERM as a request to stop."""
+"""Ctrl-C, SIGTERM and a closed console window as a request to stop."""
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_CLOSE, _LOGOFF, _SHUTDOWN = 2, 5, 6  # Windows' console events
+_GRACE = 20.0
+"""Seconds. Windows itself ends the process sooner, as a rule after 5."""
 
 
 @contextmanager
@@ -25,7 +30,34 @@ def stop_on_signals() -> Iterator[threading.Event]:
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, handle) for number in numbers}
     try:
-        yield stopping
+        with _stop_on_console_close(stopping):
+            yield stopping
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def _stop_on_console_close(stopping: threading.Event) -> Iterator[None]:
+    """Windows ends the process as soon as the handlers return, and Python's own returns at once."""
+    if sys.platform != "win32":
+        yield
+        return
+    import ctypes
+
+    stopped = threading.Event()
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_ulong)
+    def handle(event: int) -> bool:
+        if event not in (_CLOSE, _LOGOFF, _SHUTDOWN):
+            return False
+        stopping.set()
+        stopped.wait(_GRACE)
+        return True
+
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, True)
+    try:
+        yield
+    finally:
+        stopped.set()  # first, because removing a handler waits for one that runs
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handle, False)

@@ -8,10 +8,14 @@ from importlib.util import find_spec
 from streamer.bus.address import Address
 
 
+def has_display() -> bool:
+    """Whether this is a desktop."""
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
 def can_show_window() -> bool:
     """Whether the viewer is installed and there is a display for it."""
-    display = sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    return display and all(map(find_spec, ("pyqtgraph", "PySide6")))
+    return has_display() and all(map(find_spec, ("pyqtgraph", "PySide6")))
 
 
 class Window:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import select
 import signal
 import socket
@@ -16,7 +15,7 @@ import pytest
 import soundfile
 import zmq
 
-from tests.running import DEADLINE, Daemon, first, free_port, myostream, printed, refusal, wait_for
+from tests.running import COMMAND, DEADLINE, Daemon, first, free_port, myostream, printed, refusal, wait_for
 
 DATA = Path(__file__).parents[3] / "replay_data"
 TRUTH = json.loads((DATA / "truth.json").read_text(encoding="utf-8"))["files"]
@@ -119,6 +118,22 @@ def test_watch_writes_json_lines_and_mark_reaches_subscribers(rig):
     assert marker["text"] == "lift <b>" and marker.time > before
 
 
+def test_watch_ends_quietly_when_its_reader_has_gone(rig):
+    words = [*COMMAND, "watch", "*", "--bus", rig.bus]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as watch:
+        assert watch.stdout.readline()
+        watch.stdout.close()
+        assert (watch.wait(DEADLINE), watch.stderr.read()) == (0, b"")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_output_that_a_full_disk_loses_is_a_failure(rig):
+    with Path("/dev/full").open("wb") as full:
+        words = [*COMMAND, "watch", "raw", "--bus", rig.bus]
+        result = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, timeout=DEADLINE)
+    assert result.returncode == 1 and b"No space left" in result.stderr
+
+
 def test_settings_change_while_running_and_an_impossible_one_changes_nothing(rig):
     subscriber = rig.subscribe("sim/event", "sim/info")
     first(subscriber)
@@ -190,7 +205,7 @@ def test_init_writes_a_session_that_runs_and_never_overwrites(tmp_path):
 
 
 def test_on_a_terminal_it_shows_meters_and_ctrl_c_ends_it_cleanly():
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     screen = bytearray()
 
     def shows(*texts):
@@ -212,6 +227,6 @@ def test_on_a_terminal_it_shows_meters_and_ctrl_c_ends_it_cleanly():
 
 def test_it_ends_quietly_when_the_reader_of_print_has_gone():
     with Daemon("sim", "--print", "raw", stdout=subprocess.PIPE) as daemon:
-        assert select.select([daemon.process.stdout], [], [], DEADLINE)[0]
+        assert daemon.process.stdout.readline()
         daemon.process.stdout.close()
         assert daemon.wait() == 0 and "Traceback" not in daemon.stderr
