@@ -56,7 +56,8 @@ _WORDS: tuple[tuple[Role, str], ...] = (
         "other",
         r"\b(ecg|ekg|eeg|eog|eda|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
         r"|\b(position|displacement|distance|velocity|speed|pressure|(air)?flow|volumen?|spo 2|ppg|gsr"
-        r"|heart ?rate|respirat(ion|ory)|breath(ing)?|cadence|impedance|(performed|requested) path)\b"
+        r"|heart ?rate|respirat(ion|ory)|breath(ing)?|cadence|impedance|decomposition"
+        r"|(performed|requested) path)\b"
         r"|^(notes?|ereignis|evento|evenement|kommentar|comentarios?|commentaires?)$"
         r"|^(mag|dio?|din|class|(re)?stim(ulus)?|(re)?repetition|subject|trial|activity|button|not used|date"
         r"|datum|fecha|rssi|resp|moving|other)( \d+)?$",

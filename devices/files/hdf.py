@@ -1,4 +1,4 @@
-"""The variables of a MAT 7.3 file. Large arrays stay on disk."""
+"""The variables of an HDF5 file, such as MAT 7.3. Large arrays stay on disk."""
 
 import math
 from functools import partial
@@ -11,19 +11,20 @@ from numpy.typing import NDArray
 
 from devices.files.recording import MAX_CLAIMED, check_count, damaged
 from devices.files.variables import MAX_DEPTH, MAX_VARIABLES, Stored, Variables
+from streamer.labels import decode_label
 
 _SMALL = 1 << 16
-_FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+_FAULTS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 
 
 def hdf_variables(path: Path) -> Variables:
-    """Arrays by dotted path, with their axes in MATLAB's order."""
+    """Arrays by dotted path, MATLAB's with their axes in its order. Attributes stand beside them."""
     try:
         with h5py.File(path, "r") as file:
             walk = _Walk(path, file)
             walk.visit("", file)
     except _FAULTS as error:
-        raise damaged(path, "MAT 7.3", error) from None
+        raise damaged(path, "HDF5 or MAT 7.3", error) from None
     return walk.variables
 
 
@@ -39,7 +40,8 @@ class _Walk:
         check_count(self._path, self._visits, MAX_VARIABLES, "variables")
         check_count(self._path, name.count("."), MAX_DEPTH, "levels of nesting")
         if isinstance(node, h5py.Group):
-            for key in node:
+            self._attributes(f"{name}.".lstrip("."), node)
+            for key in map(str, node):
                 if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
                     self.visit(f"{name}.{key}".lstrip("."), node[key])
         elif (
@@ -62,9 +64,31 @@ class _Walk:
         elif kind in (b"char", "char"):
             if node.size <= _SMALL:
                 self.variables[name] = _texts(node)
-        elif node.dtype.kind in "biuf":
-            stored = Stored(node.shape[::-1], partial(_fetch, self._path, node.name))
-            self.variables[name] = np.asarray(node[()]).T if node.size <= _SMALL else stored
+        elif h5py.check_string_dtype(node.dtype):
+            if node.size <= _SMALL:
+                self.variables[name] = _strings(node[()])
+        else:
+            self._attributes(f"{name}_", node)
+            for field in node.dtype.names or [""]:
+                dtype = node.dtype[field] if field else node.dtype
+                if dtype.kind in "biuf" and field not in ("real", "imag"):
+                    self._array(f"{name}.{field}".rstrip("."), node, field, self._file.userblock_size > 0)
+
+    def _array(self, name: str, node: Any, field: str, flipped: bool) -> None:
+        shape = node.shape[::-1] if flipped else node.shape
+        if node.size > _SMALL:
+            self.variables[name] = Stored(shape, partial(_fetch, self._path, node.name, field, flipped))
+        else:
+            self.variables[name] = _part(node, field, flipped, ())
+
+    def _attributes(self, prefix: str, node: Any) -> None:
+        """Texts, single numbers, and the few numbers of `resolution`. Other arrays would pass for signals."""
+        for key in [key for key in map(str, node.attrs) if not key.startswith("MATLAB_")]:
+            value = np.asarray(node.attrs[key])
+            if value.dtype.kind in "biuf" and (value.size == 1 or key == "resolution"):
+                self.variables[prefix + key] = value
+            elif value.dtype.kind in "SUO" and value.size and isinstance(value.flat[0], str | bytes):
+                self.variables[prefix + key] = _strings(value)
 
     def _cells(self, name: str, items: list[Any], is_cell: bool) -> None:
         """A cell array, or one field of a struct array."""
@@ -86,9 +110,18 @@ def _texts(node: Any) -> list[str]:
     return [row.tobytes().decode("utf-16-le", "replace").strip() for row in rows]
 
 
-def _fetch(path: Path, name: str, part: tuple[slice, ...]) -> NDArray[Any]:
+def _strings(value: Any) -> list[str]:
+    return [decode_label(text) if isinstance(text, bytes) else str(text) for text in np.ravel(value)]
+
+
+def _part(node: Any, field: str, flipped: bool, part: tuple[slice, ...]) -> NDArray[Any]:
+    values = np.asarray((node.fields(field) if field else node)[part[::-1] if flipped else part])
+    return values.T if flipped else values
+
+
+def _fetch(path: Path, name: str, field: str, flipped: bool, part: tuple[slice, ...]) -> NDArray[Any]:
     try:
         with h5py.File(path, "r") as file:
-            return np.asarray(file[name][part[::-1]]).T
+            return _part(file[name], field, flipped, part)
     except _FAULTS as error:
-        raise damaged(path, "MAT 7.3", error) from None
+        raise damaged(path, "HDF5 or MAT 7.3", error) from None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from devices.files.arrays import array_recording
+from devices.files.makers import rearranged
 from devices.files.mat_check import check_mat
 from devices.files.recording import MAX_LOADED, FileRecording, check_count, damaged
 from devices.files.variables import MAX_DEPTH, MAX_VARIABLES, Variables
@@ -24,9 +25,7 @@ def open_mat(path: Path, source: Source) -> FileRecording:
         variables = hdf_variables(path)
     else:
         variables = _variables(path)
-    if {"data", "datastart", "dataend", "samplerate"} <= variables.keys():
-        variables = _labchart(path, variables)
-    return array_recording(path, source, variables)
+    return array_recording(path, source, rearranged(path, variables))
 
 
 def _variables(path: Path) -> Variables:
@@ -75,27 +74,3 @@ def _collect_cells(path: Path, variables: Variables, name: str, cells: Any, numb
             return
     for number, item in enumerate(cells.ravel(order="F"), 1):
         _collect(path, variables, name if len(items) == 1 else numbered.replace("{}", str(number)), item)
-
-
-def _labchart(path: Path, variables: Variables) -> Variables:
-    """LabChart lays all channels and blocks end to end in `data`, and lists where each lies."""
-    found: Variables = {}
-    try:
-        data, starts, ends, rates = (
-            np.asarray(variables[key][:, :])  # type: ignore[call-overload]
-            for key in ("data", "datastart", "dataend", "samplerate")
-        )
-        titles, units, unit_of = (variables.get(key) for key in ("titles", "unittext", "unittextmap"))
-        for channel, block in np.argwhere(starts > 0):
-            scope = f"block{block + 1}_{channel + 1}"
-            found[f"{scope}.values"] = data.ravel()[
-                int(starts[channel, block]) - 1 : int(ends[channel, block])
-            ]
-            found[f"{scope}.rate"] = rates[channel, block : block + 1]
-            if isinstance(titles, list):
-                found[f"{scope}.title"] = [titles[channel]]
-            if isinstance(units, list) and unit_of is not None and not isinstance(unit_of, list):
-                found[f"{scope}.unit"] = [units[int(unit_of[:, :][channel, block]) - 1]]
-    except (IndexError, TypeError, ValueError, OverflowError) as error:
-        raise damaged(path, "LabChart MAT", error) from None
-    return found

@@ -72,9 +72,7 @@ def _archive(path: Path) -> Variables:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise UserError(
-                f"{path.name} is a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive."
-            )
+            raise UserError(f"{path.name} is a ZIP archive. Unpack it, and name one of its files.")
         check_count(path, len(members), MAX_VARIABLES, "variables")
         total = 0
         for member in members:

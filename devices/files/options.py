@@ -1,6 +1,6 @@
 """The keys that settle an ambiguous file: `--set KEY=VALUE`, or keys of the source in a session file."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -24,6 +24,17 @@ class TextOptions(TimeOptions):
     separator: str | None = None
     """One character, or "tab", "space", "comma" or "semicolon"."""
     decimal: Literal[".", ",", "point", "comma"] | None = None
+    first_row: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    """The line of the first sample. The table is then read as it stands, however much else the file holds."""
+    only: str | int | None = None
+    """Where sensors take turns in the rows: the one whose rows are read."""
+
+
+class SheetOptions(TextOptions):
+    """For spreadsheets."""
+
+    sheet: str | int | None = None
+    """By name, or by number from 1."""
 
 
 class ArrayOptions(TimeOptions):

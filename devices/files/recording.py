@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from streamer.errors import UserError
 from streamer.labels import unique_names
-from streamer.streams import MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
+from streamer.streams import CRYSTAL, MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
 
 MAX_STREAMS = 256
 MAX_LOADED = 1 << 31
@@ -66,6 +66,8 @@ class FileRecording:
         rates = _rates(path, ordered, source.rate)
         names, continued = _stream_names(source.name, ordered, rates)
         self.notes = [] if notes is None else notes
+        if ordered[0].timed and (own := ordered[0].rate) and abs(rates[0] / own - 1) > CRYSTAL:
+            self.notes.append(f"Its times give {own:g} Hz, and --rate {rates[0]:g} is used instead.")
         self._path, self._markers = path, markers
         self._origin = min(track.start for track in tracks)
         self._stretch = (ordered[0].rate or 0.0) / (rates[0] or 1.0) or 1.0

@@ -52,15 +52,17 @@ def sides_of(value: Array | list[str]) -> list[int]:
     return [] if isinstance(value, list) else [side for side in value.shape if side != 1]
 
 
-def _values(value: Array) -> NDArray[np.float64]:
-    return np.asarray(value[(slice(None),) * len(value.shape)], np.float64).ravel()
+def values_of(value: Array) -> NDArray[np.float64]:
+    """All of an array, in one row."""
+    with np.errstate(invalid="ignore"):  # signalling NaN
+        return np.asarray(value[(slice(None),) * len(value.shape)], np.float64).ravel()
 
 
 def scalar_of(value: Array | list[str] | None) -> float | None:
     """The value, if it is one finite number."""
     if value is None or isinstance(value, list) or sides_of(value):
         return None
-    return number if np.isfinite(number := float(_values(value)[0])) else None
+    return number if np.isfinite(number := float(values_of(value)[0])) else None
 
 
 def nearby(name: str, variables: Variables, pattern: re.Pattern[str]) -> list[tuple[str, bool]]:
@@ -91,7 +93,7 @@ def stated_rates(name: str, width: int, variables: Variables) -> tuple[list[floa
     ):
         value = variables[other]
         if not isinstance(value, list) and sides_of(value) in ([], [width]):
-            rates = _values(value)
+            rates = values_of(value)
             if (np.isfinite(rates) & (rates > 0)).all():
                 return rates.tolist(), own
     for other, own in nearby(name, variables, _PERIOD):
@@ -113,6 +115,6 @@ def stated_markers(variables: Variables) -> list[Marker]:
             and re.search("time|stamp|onset", name.lower())
             and np.prod(value.shape) == len(texts)
         ):
-            pairs = sorted(zip(_values(value).tolist(), texts, strict=True))
+            pairs = sorted(zip(values_of(value).tolist(), texts, strict=True))
             return [Marker(text, time) for time, text in pairs if np.isfinite(time)]
     return []

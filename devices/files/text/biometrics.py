@@ -4,7 +4,7 @@ import re
 
 from devices.files.table import Axis, table_track
 from devices.files.text.export import Export, Found
-from devices.files.text.plain import plain_body
+from devices.files.text.start import plain_body
 from streamer.labels import channel_of
 from streamer.streams import Channel
 

@@ -14,7 +14,7 @@ from streamer.errors import UserError
 from streamer.units import is_unit
 
 BLANK = " \t\0\x1a\xa0\ufeff\u200b\u202f\u3000"
-is_comment = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```|sep=.?$)").match
+is_comment = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```|\"?sep=.?\"?$)").match
 """Whether a line is a remark. A spreadsheet's `#DIV/0!` is a cell."""
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from devices.files.axes import time_axis
+import numpy as np
+
+from devices.files.axes import column_name, time_axis
 from devices.files.recording import Track, damaged
 from devices.files.table import Axis, Table, table_track
 from devices.files.text.cells import Dialect
@@ -20,6 +22,7 @@ _LABEL = re.compile(
     r"Label: (.*?) Sampling frequency: (\S+) Number of points: (\d{1,18})"
     r"(?: start: (\S+))?.*? Unit: (.*?) ?Domain Unit"
 )
+_RATE = re.compile(r"(?:^| ?\()(-?[\d.,]+) ?Hz\)?$")
 _EVENTS = ["Type", "Name", "Label"]
 
 
@@ -61,24 +64,22 @@ def read_emgworks(export: Export) -> Found:
 def read_discover(export: Export) -> Found:
     """Rows of sensors, modes, names, rates and periods stand over the data, and events to its right."""
     top = range(min(len(export.lines), 50))
-    rates = next(
-        (at for at in top if any(re.fullmatch(r"[\d.,]+ ?Hz", cell) for cell in export.cells(at))), None
-    )
+    rates = next((at for at in top if any(map(_RATE.search, export.cells(at)))), None)
     if rates is None:
         raise damaged(export.file.path, "Trigno Discover", "it has no row of rates")
-    names = export.cells(rates - 1)
+    # Early versions put each rate after its name.
+    row = rates - any(map(_RATE.fullmatch, export.cells(rates)))
+    names = [_RATE.sub("", name) for name in export.cells(row)]
     events = next((at for at in range(len(names)) if names[at : at + 3] == _EVENTS), None)
     width = len(names) if events is None else events
-    modes = next((at for at in range(rates) if "sensor mode" in export.lines[at].lower()), rates - 1)
+    modes = next((at for at in range(rates) if "sensor mode" in export.lines[at].lower()), row)
     sensors = export.headings(-1 if "Collection Length" in export.lines[modes - 1] else modes - 1, width)
     channels = []
     for sensor, name in zip(sensors, names[:width], strict=False):
         channel = channel_of(name)
         channels.append(replace(channel, name=f"{sensor}: {channel.name}") if sensor and name else channel)
-    paces = [
-        _Pace(Dialect(";").number(cell.removesuffix("Hz").strip() or "0"))
-        for cell in export.cells(rates, width)
-    ]
+    stated = map(_RATE.search, export.cells(rates, width))
+    paces = [_Pace(Dialect(";").number(found[1]) if found else 0.0) for found in stated]
     periods = any(re.fullmatch(r"[\d.,Ee-]+ ?s", cell) for cell in export.cells(rates + 1))
     body = find_body(export.file, export.dialect, rates + 1 + periods, len(names))
     body = replace(body, numbers=tuple(column for column in body.numbers if column < width) or (0,))
@@ -90,12 +91,15 @@ def read_discover(export: Export) -> Found:
 def _tracks(export: Export, table: Table, paces: Sequence[_Pace]) -> list[Track]:
     """A track for each rate. Its first channel's time column, if it has one, shows the gaps."""
     groups: dict[_Pace, tuple[Axis, list[int]]] = {}
-    time = None
+    time, irregular = None, []
     for column, (channel, pace) in enumerate(zip(table.channels, paces, strict=False)):
         if channel is None:
             continue
         if _is_time(channel):
             time = column
+            continue
+        if pace.rate and pace.rate < 0:
+            irregular += _irregular(table, column, time)
             continue
         axis = Axis(pace.rate)
         if time is not None and (not pace.rate or pace not in groups):
@@ -104,11 +108,19 @@ def _tracks(export: Export, table: Table, paces: Sequence[_Pace]) -> list[Track]
             pace = pace if timed.rate == pace.rate else _Pace(timed.rate)
             axis = timed
         groups.setdefault(pace, (replace(axis, limit=pace.points, ragged=True), []))[1].append(column)
-    return [
+    return irregular + [
         table_track(table, columns, axis, start=pace.start if abs(pace.start) < 1e9 else 0.0)
         for pace, (axis, columns) in groups.items()
         if pace.points != 0
     ]
+
+
+def _irregular(table: Table, column: int, time: int | None) -> list[Track]:
+    """A linked device that sends now and then, such as once a breath, has the rate -1."""
+    if time != column - 1 or not np.isfinite(start := float(table.head[0, column - 1])):
+        table.notes.append(f"The values in {column_name(table, column)} have no times, and are left out.")
+        return []
+    return [table_track(table, [column], Axis(0.0, ragged=True, stamps=(column - 1, 1.0)), start=start)]
 
 
 def _is_time(channel: Channel) -> bool:

@@ -36,7 +36,9 @@ class Export:
     @cached_property
     def dialect(self) -> Dialect:
         """How its rows are written."""
-        return find_dialect(self.file.path, self.lines, self.options)
+        return find_dialect(
+            self.file.path, self.lines[max(0, (self.file.first_row or 0) - 1) :], self.options
+        )
 
     def headings(self, line: int, width: int) -> list[str]:
         """The cells of a line in which a name stands only over the first column that it covers."""

@@ -1,60 +1,107 @@
-"""Names, units and the rate from the lines above plain columns."""
+"""Names and units from the lines above plain columns."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 
 from devices.files.text.cells import BLANK, Dialect, is_comment
+from devices.files.text.rates import stated_rates
 from devices.files.text.rows import Body
-from streamer.labels import channel_of
+from streamer.labels import channel_of, is_counter
 from streamer.streams import Channel
-from streamer.units import fold, is_unit
+from streamer.units import is_unit, volts
 
-_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|(?:de muestreo|d.echantillonnage|de amostragem"
-    r"|di campionamento)|\b(?:fs|srate|sfreq)|^\W*(?:rate|frequency|frequenz|frecuencia|frequence))"
-    r"[\W_]{0,6}?(?:(k?hz)\W{0,6}?)?(\d[\d.,]*(?:e\+?\d+)?) ?(k?hz)?"
-)
+_NAMES = r"(?:(?:channel|column|signal)[ _]?)?(?:names?|labels?|titles?)|columns|channels"
+_UNITS = r"(?:(?:channel|measure\w*|signal|y)[ _]?)?units?"
+_DESCRIBES = re.compile(
+    r"(?i)\W*(gain|offset|scale|range|rate|freq|samples|points|count|mean|average|s\.?d|std|min|max|mvc|baseline|rms|n\b)"
+).match
+"""The first cell of a row that gives a number for each column."""
+_QUANTITY = re.compile(r"(?i)[\d.,]+ ?(k?hz|samples|points|m?s)").fullmatch
 
 
 def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
-    """Channels by the nearest row of names, and a row of units below or above it."""
+    """Channels by a line such as `Labels: a, b`, or else by the nearest row of names and a row of units."""
+    lines = [line for line in above if line.strip(BLANK + ',;|"-=#') and not re.match('```|"?sep=', line)]
+    names, units = _rows_of_names(lines[-12:], body)
+    listed = _listed(lines, _NAMES, body)
+    if len(listed) == body.width or (not names and len(listed) == body.width - 1):
+        names = [""] * (body.width - len(listed)) + listed
+    stated = [] if units else _listed(lines, _UNITS, body)
+    if 1 < len(stated) <= body.width:
+        units = [""] * (body.width - len(stated)) + stated
+    channels = [channel_of(name, unit) for name, unit in zip_longest(names, units, fillvalue="")]
+    if len(stated) == 1 and volts(stated[0]):  # of all that may be a voltage
+        channels += [Channel("")] * (body.width - len(channels))
+        channels = [
+            replace(one, unit=stated[0])
+            if one.role in ("emg", None)
+            and not one.unit
+            and not is_counter(one.name)
+            and (one.name or body.width == 1)
+            else one
+            for one in channels
+        ]
+    return channels
+
+
+def _listed(lines: Sequence[str], key: str, body: Body) -> list[str]:
+    """The texts after a key. Without `:` or `=` it may be a column's name, unless it is one cell too many."""
+    for line in reversed(lines[-200:]):
+        if match := re.match(rf'(?i)\W*(?:{key})"?( *[:=]+"?|[\t,;])(.*)', line):
+            rest = match[2].strip(BLANK + ",;[]")
+            separator = next((mark for mark in "\t;," if mark in rest), " " if body.width > 1 else ";")
+            cells = Dialect(separator).split(rest)
+            words = all(body.dialect.number(cell) is None for cell in cells if cell)
+            if rest and words and (match[1] not in "\t,;" or len(cells) == body.width):
+                return cells
+    return []
+
+
+def _rows_of_names(lines: Sequence[str], body: Body) -> tuple[list[str], list[str]]:
+    """Names and units, a cell for each column. Rows of rates, gains and other numbers may stand between."""
     units: list[str] = []
-    lines = [line for line in above if line.strip(BLANK + ',;|"-=#') and not re.match("```|sep=", line)][-12:]
+    adjacent = True
     for place, line in enumerate(reversed(lines)):
         cells = _header_cells(line, body)
         filled = [cell for cell in cells if cell]
         if numbers_columns(cells):
             break
-        if not filled or stated_rate([line]) or all(body.dialect.number(cell) is not None for cell in filled):
+        numbers = [cell for cell in filled if body.dialect.number(cell) is not None]
+        described = len(numbers) == len(filled) - 1 > 0 and filled[0] not in numbers and _DESCRIBES(filled[0])
+        if (
+            stated_rates([line])
+            or described
+            or (filled and all(map(_QUANTITY, filled)))
+            or numbers == filled != []
+        ):
             continue
         bare = [cell.strip("()[] ") for cell in cells]
         if not units and place + 1 < len(lines) and _are_units(bare):
-            units = [unit if unit != "-" else "" for unit in bare]
-        elif len(filled) >= min(2, len(body.numbers)) and (len(cells) >= body.width - 1 or place == 0):
-            if body.width == 1 and is_comment(line) and (len(line) > 30 or ":" in line):
-                continue
-            if len(cells) == body.width - 1 and re.match(r'"1"', body.file.head[0][len(above)]):
+            units = ["" if re.fullmatch(r"(?i)-|no[_ ]?units?|units?:?", unit) else unit for unit in bare]
+            continue
+        if filled and _are_names(line, cells, body, adjacent):
+            if len(cells) == body.width - 1 and re.match(r'"\d+"[^"]*$', body.file.head[0][-1]):
                 cells = ["row", *cells]  # R writes no name over its row numbers
             if len(set(filled)) < len(filled) and place + 1 < len(lines):
                 upper = _header_cells(lines[-place - 2], body)
                 if len(upper) == len(cells) and sum(map(bool, upper)) >= len(filled):
                     cells = [f"{first} {second}".strip() for first, second in zip(upper, cells, strict=True)]
-            units += [""] * len(cells)
-            return [channel_of(cell, unit) for cell, unit in zip(cells, units, strict=False)]
-    return [channel_of("", unit) for unit in units]
+            return cells, units
+        adjacent = False
+    return [], units
 
 
-def stated_rate(lines: Sequence[str]) -> float | None:
-    """The rate that a title such as `Sampling rate: 2000 Hz` gives."""
-    for line in lines:
-        if match := _RATE.search(fold(line[:500])):
-            digits = match[2].rstrip(".,")
-            kilo = "khz" in (match[1], match[3])
-            if not kilo and re.fullmatch(r"[1-9]\d?[.,]000|[1-9]\d?,\d{3}", digits):
-                digits = digits.replace(",", "").replace(".", "")
-            if rate := Dialect(";").number(digits):
-                return rate * (1000 if kilo else 1)
-    return None
+def _are_names(line: str, cells: Sequence[str], body: Body, adjacent: bool) -> bool:
+    """Further up, or in a comment, a line must look more like names than a title or a setting does."""
+    filled = [cell for cell in cells if cell]
+    if len(filled) < min(2, len(body.numbers)) or (len(filled) <= 2 and re.search(r"[:=]$|=", filled[0])):
+        return False
+    if body.width == 1 and is_comment(line):
+        return adjacent and len(line) <= 30 and ":" not in line
+    known = any(channel_of(cell).role or is_counter(cell) for cell in filled)
+    return adjacent or (len(cells) >= body.width - 1 and (known or len(filled) > 2))
 
 
 def numbers_columns(cells: Sequence[str]) -> bool:

@@ -19,6 +19,13 @@ def find_body(file: TextFile, dialect: Dialect, skip: int, width: int = 0) -> Bo
     return Body(file, dialect, skip, *column_kinds(file, dialect, rows, width))
 
 
+def tab_body(file: TextFile, width: int) -> Body:
+    """The rows of a file that is rewritten as numbers with tabs, of which the first may be a clock time."""
+    stamps = (line.partition("\t")[0] for line in file.head[0][-1:])
+    clocks = frozenset(0 for stamp in stamps if clock_seconds(stamp) is not None)
+    return Body(file, Dialect("\t"), 0, width, tuple(range(width)), clocks)
+
+
 def column_kinds(
     file: TextFile, dialect: Dialect, rows: Sequence[list[str]], width: int = 0
 ) -> tuple[int, tuple[int, ...], frozenset[int]]:

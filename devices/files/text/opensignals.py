@@ -10,7 +10,7 @@ import numpy as np
 from devices.files.recording import Blocks, check_count, damaged
 from devices.files.table import Axis, table_track
 from devices.files.text.export import Export, Found
-from devices.files.text.plain import plain_body
+from devices.files.text.start import plain_body
 from devices.files.timing import Counter
 from streamer.labels import role_of
 from streamer.streams import MAX_CHANNELS, Channel
@@ -73,11 +73,13 @@ def _columns(device: dict[str, Any]) -> list[Scaled]:
     for label, sensor, bits in zip(
         labels, sensors, resolution[len(resolution) - len(sensors) :], strict=True
     ):
-        columns.append(_analog(str(label), str(sensor).upper(), min(max(int(bits), 1), 32), device))
+        columns.append(analog_channel(str(label), str(sensor), int(bits), device))
     return columns
 
 
-def _analog(name: str, sensor: str, bits: int, device: dict[str, Any]) -> Scaled:
+def analog_channel(name: str, sensor: str, bits: int, device: dict[str, Any]) -> Scaled:
+    """By the maker's transfer function for this sensor on this device."""
+    sensor, bits = sensor.upper(), min(max(bits, 1), 32)
     bitalino = "bitalino" in str(device.get("device", "")).lower()
     role = role_of(name) if re.match("RAW|CUSTOM", sensor) else role_of(sensor) or "other"
     role = "accel" if sensor == "XYZ" else role

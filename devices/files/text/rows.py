@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +12,8 @@ import numpy as np
 from devices.files.table import Rows, Table
 from devices.files.text.cells import BLANK, Dialect, clock_seconds, is_comment, spread
 from devices.files.text.file import TextFile
+from devices.files.text.leftovers import Leftovers, is_heading, is_statistic
+from devices.files.text.regular import regular_rows
 from streamer.errors import UserError
 from streamer.labels import is_time
 from streamer.streams import ROLE_KEYS, Channel
@@ -43,7 +45,9 @@ class Body:
         texts = ("\n".join(lines[at : at + 2000]) + "\n" for at in range(self.skip, len(lines), 2000))
         others = {at: channel for at, channel in enumerate(channels) if channel and channel.role == "other"}
         mixed = frozenset(at for at, channel in others.items() if not is_time(channel.name, channel.unit))
-        head = np.concatenate([np.empty((0, self.width)), *replace(self, mixed=mixed)._parsed(texts)])
+        head = np.concatenate(
+            [np.empty((0, self.width)), *replace(self, mixed=mixed)._parsed(texts, share == 1)]
+        )
         empty = np.isnan(head).all(axis=0)
         named = [*channels[: self.width], *[Channel("")] * (self.width - len(channels))]
         for column, channel in enumerate(named):
@@ -58,7 +62,7 @@ class Body:
     def read(self) -> Generator[Rows, None, None]:
         """All rows, in blocks of (n, width)."""
         with closing(self.texts()) as texts:
-            yield from self._parsed(texts)
+            yield from self._parsed(texts, True)
 
     def texts(self) -> Generator[str, None, None]:
         """The lines from the first row on, in blocks."""
@@ -89,81 +93,61 @@ class Body:
         if lines:
             yield lines, rows
 
-    def _parsed(self, texts: Iterable[str]) -> Iterator[Rows]:
+    def _parsed(self, texts: Iterator[str], whole: bool) -> Iterator[Rows]:
         """Doubtful rows are held until a sound one follows, so a footer or a cut line is no sample."""
-        held: list[list[float]] = []
-        empty, flooded = 0, False
+        held: list[tuple[str, list[float]]] = []
+        leftovers, words = Leftovers(self.file), ""
+        read = empty = 0
+        flooded = apart = False
         for text in texts:
-            if not held and not empty and (regular := self._regular(text)) is not None:
+            if not (held or empty or words) and (regular := self._regular(text)) is not None:
+                read, apart = read + len(regular), False
                 yield regular
                 continue
             rows: list[list[float]] = []
             faults: list[tuple[str, str]] = []
-            counted = 0
-            for line in text.split("\n"):
+            counted, lines = 0, text.split("\n")[:-1]
+            for at, line in enumerate(lines):
                 row, sound = self._row(line, faults)
                 if row is None:
-                    empty += sound
+                    empty, apart = empty + sound, True
+                    if re.search(r"\w", line) and not is_comment(line) and not self._is_header(line):
+                        leftovers.add(words := line)
                     continue
+                if words and self._opens_table(words, line):
+                    rest = len(lines) - at + next(texts, "").count("\n")
+                    leftovers.next_table(words, read + len(rows), rest)
+                    yield np.array(rows).reshape(-1, self.width)
+                    return
+                words = ""
+                # A spreadsheet's means stand under the columns, after an empty row and without a time.
+                sound = sound and not (apart and math.isnan(row[self.numbers[0]]) and self._led)
                 if not sound and len(held) < _MAX_HELD and not flooded:
-                    held.append(row)
+                    held.append((line, row))
                     continue
                 missing, empty = (empty if empty >= _MISSING_RUN else 0), 0
                 if missing:
                     yield np.array(rows).reshape(-1, self.width)
                     for first in range(0, missing, 256):
                         yield np.full((min(256, missing - first), self.width), np.nan)
-                    rows = []
-                rows += [*held, row]
-                held, counted, flooded = [], len(faults), not sound
-            self._check(faults[:counted], text.count("\n"))
+                    read, rows = read + len(rows), []
+                rows += [*(row for _, row in held), row]
+                held, counted, flooded, apart = [], len(faults), not sound, False
+            self._check(faults[:counted], len(lines))
+            read += len(rows)
             yield np.array(rows).reshape(-1, self.width)
+        for line, _ in held:
+            leftovers.add(line)
+        (leftovers.close if whole else leftovers.check)(read)
+
+    def _opens_table(self, words: str, line: str) -> bool:
+        """Where a log began in mid-run, names come when the board starts again, and those open nothing."""
+        cells = self.dialect.split(words)
+        named = self.skip > 0 or any(map(is_statistic, cells))
+        return named and is_heading(cells, self.dialect.split(line), self.dialect)
 
     def _regular(self, text: str) -> Rows | None:
-        """The block's rows, if each line is a full row of plain numbers, empty cells and clock times."""
-        separator, grouping = self.dialect.separator, self.dialect.grouping
-        if (grouping not in ("", separator) and grouping in text) or not text.strip(BLANK + "\n"):
-            return None
-        if separator != ",":
-            text = text.replace(",", ".")
-        spaced = separator == " "
-        if spaced and len(self.numbers) < self.width:
-            return None
-        if not spaced:
-            count, marks = text.count("\n"), text.count(separator)
-            if marks == count * self.width:
-                text = text.replace(f"{separator}\n", "\n")
-                marks = text.count(separator)
-            if marks != count * (self.width - 1):
-                return None
-        values = self._loaded(text)
-        if values is None and not spaced and not re.search(rf'(?m)^[\s"{re.escape(separator)}]+$', text):
-            padded = f"\n{text}".replace(f"{separator} ", separator)
-            for before, after in ((separator, separator),) * 2 + (("\n", separator), (separator, "\n")):
-                padded = padded.replace(before + after, f"{before}nan{after}")
-            values = self._loaded(padded)
-        if values is None or values.shape[1] != len(self.numbers):
-            return None
-        if len(self.numbers) == self.width:
-            return values
-        rows = np.full((len(values), self.width), np.nan)
-        rows[:, self.numbers] = values
-        return rows
-
-    def _loaded(self, text: str) -> Rows | None:
-        separator = None if self.dialect.separator == " " else self.dialect.separator
-        try:
-            return np.loadtxt(
-                text.split("\n"),
-                delimiter=separator,
-                comments=None,
-                quotechar='"',
-                ndmin=2,
-                usecols=self.numbers if len(self.numbers) < self.width else None,
-                converters=dict.fromkeys(self.clocks, _clock) or None,
-            )
-        except ValueError:
-            return None
+        return regular_rows(text, self.dialect, self.width, self.numbers, self.clocks)
 
     def _row(self, line: str, faults: list[tuple[str, str]]) -> tuple[list[float] | None, bool]:
         """A line's row and whether it is sound. Without a row: whether the line is a row of empty cells."""
@@ -180,13 +164,13 @@ class Body:
                     row[column], found = value, True
                 elif column not in self.mixed:
                     unread.append(cell)
-        if (
-            unread
-            and not found
-            and not re.match(r"\W*\d", unread[0])
-            and (self.width > 1 or self._is_header(line))
-        ):
-            return None, False
+        if unread and not re.match(r"\W*\d", unread[0]):
+            # In a lone column, one word may be a garbled sample. Several are a message.
+            message = not found and (
+                self.width > 1 or self._is_header(line) or re.search(r"[^\W\d]{3}[ :=.]", line)
+            )
+            if message or is_statistic(unread[0]):
+                return None, False
         if extra := [cell for cell in cells[self.width :] if re.fullmatch(r"[-+]?[\d.,]+", cell)]:
             row, unread = [math.nan] * self.width, extra
         if unread:
@@ -202,8 +186,18 @@ class Body:
         usual = counts[len(counts) // 2]
         return usual if counts[len(counts) // 20] == usual else 0
 
+    @cached_property
+    def _led(self) -> bool:
+        """Whether rows have a first cell, as they do with a time or a counter there."""
+        lines = spread([line for line in self.file.head[0][self.skip :] if line.strip(BLANK)])
+        return sum(not any(self.dialect.split(line)[:1]) for line in lines) < len(lines) / 10
+
+    @cached_property
+    def _header(self) -> set[tuple[str, ...]]:
+        return {tuple(filter(None, self.dialect.split(line))) for line in self.file.head[0][: self.skip]}
+
     def _is_header(self, line: str) -> bool:
-        return line in self.file.head[0][: self.skip]
+        return tuple(filter(None, self.dialect.split(line))) in self._header
 
     def _check(self, faults: Sequence[tuple[str, str]], lines: int) -> None:
         """A few garbled cells are NaN, and count as invalid later. Many mean a wrong layout."""
@@ -214,10 +208,3 @@ class Body:
                 "where a number or the row's end should be, and many others are like it. "
                 "Mend them, or pass --set separator= or --set decimal=."
             )
-
-
-def _clock(cell: str) -> float:
-    seconds = clock_seconds(cell)
-    if seconds is None:
-        raise ValueError(cell)
-    return seconds

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from devices.files.columns import find_tracks
 from devices.files.text.export import Export, Found
-from devices.files.text.plain import plain_body
 from devices.files.text.runs import Run, join_runs
+from devices.files.text.start import plain_body
 from streamer.labels import channel_of
 
 

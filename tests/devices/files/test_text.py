@@ -225,7 +225,7 @@ def test_an_ambiguous_time_unit_names_its_flag(saved):
         ("1," * 600_000, {}, "line of over 1,048,576"),
         (("1.5," * 9000 + "\n") * 3, {}, "columns, and the limit"),
         ("time,a\n" + lines(TIMES[::-1], VALUES[:, 0]), {}, "oldest first"),
-        (lines([f"emg:{value}" for value in VALUES[:, 0]]), {}, "only lines such as 'emg:"),
+        (lines([f"<{value}>" for value in VALUES[:, 0]]), {}, "only lines such as '<"),
         (CLEAN, {"time": "Tme"}, "Did you mean 'Time'"),
         (CLEAN, {"time": 2}, "do not rise"),
         (CLEAN, {"encoding": "rot13"}, "no text encoding"),

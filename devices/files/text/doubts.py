@@ -1,0 +1,98 @@
+"""Rows of numbers that are no recording, or not one: a header, a summary, or several sensors in turn."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from devices.files.text.cells import is_comment
+from devices.files.text.rows import Body
+from streamer.errors import UserError
+from streamer.labels import is_counter, is_time, role_of, words_of
+from streamer.streams import Channel
+
+_FEW_ROWS = 200
+"""A longer table is no header or summary, whatever stands above or beside it."""
+_TAG = re.compile(
+    r"(channel|chan|ch|sensor|device|muscle|signal|variable|source|type|node)( (id|name|type|no))?"
+)
+
+
+def check_table(body: Body, channels: Sequence[Channel]) -> None:
+    """Refuse what would be misread, and note the columns of words that are left out."""
+    lines = (
+        line for line in body.file.head[0][body.skip : body.skip + 2 * _FEW_ROWS] if not is_comment(line)
+    )
+    rows = [
+        cells for line in lines if len(cells := body.dialect.split(line)) > body.numbers[0] and any(cells)
+    ]
+    columns = [[cells[at] for cells in rows if at < len(cells) and cells[at]] for at in range(body.width)]
+    named = [*channels, *[Channel("")] * body.width][: body.width]
+    if body.file.first_row is None:
+        if len(rows) <= _FEW_ROWS and body.file.head[1] == 1:
+            _check_few(body, len(rows), columns[0], bool(channels))
+        _check_turns(body, named, columns)
+    _check_words(body, named, columns)
+
+
+def _check_few(body: Body, rows: int, leading: list[str], named: bool) -> None:
+    above = [
+        line for line in body.file.head[0][: body.skip] if re.search(r"\w", line) and not is_comment(line)
+    ]
+    labels = [
+        cell for cell in leading if re.search(r"[^\W\d]{2}", cell) and not re.search(r"\d\d:\d\d", cell)
+    ]
+    if body.width > max(256, 20 * rows) and (not named or labels):
+        raise UserError(
+            f"{body.file.path.name} has {rows} rows of {body.width} numbers, so its channels seem to lie in "
+            "rows. Save it with one sample in each row, or add a row of names."
+        )
+    if rows < min(len(above), 50) or (rows == 1 and body.width > 1 and len(body.numbers) < body.width):
+        cause = f"{len(above)} lines of text stand above {rows} of numbers"
+    elif 0 not in body.numbers and rows > 1 and len(set(labels)) == rows:
+        cause = f"each of its {rows} rows has a name of its own, such as {labels[0][:40]!r}"
+    else:
+        return
+    raise UserError(
+        f"{body.file.path.name} looks like a header or a summary, not a recording: {cause}. "
+        f"Open the file that holds the samples. If these are, pass --set first_row={body.skip + 1}."
+    )
+
+
+def _check_turns(body: Body, channels: Sequence[Channel], columns: Sequence[list[str]]) -> None:
+    """A column that says whose row each is."""
+    for at, (channel, cells) in enumerate(zip(channels, columns, strict=True)):
+        kinds, tag = len(set(cells)), _TAG.fullmatch(words_of(channel.name))
+        if not 1 < kinds <= len(cells) / 4 or not (tag or (at not in body.numbers and not channel.name)):
+            continue
+        changes = sum(one != other for one, other in pairwise(cells)) / len(cells)
+        cycles = sum(one == other for one, other in zip(cells, cells[kinds:], strict=False)) / len(cells)
+        if changes > 0.1 and (cycles > 0.7 if at in body.numbers else kinds <= 16 and at < body.numbers[-1]):
+            raise UserError(
+                f"The rows of {body.file.path.name} belong to {kinds} sensors in turn, as column {at + 1} "
+                f"says. Pick one, e.g. with --set only={cells[0][:40]}, or give each a column of its own. "
+                f"If they are one signal, pass --set first_row={body.skip + 1}."
+            )
+
+
+def _check_words(body: Body, channels: Sequence[Channel], columns: Sequence[list[str]]) -> None:
+    """A column such as `0x1F3` or `[1 2 3]` may be the signal itself."""
+    unread = [
+        at
+        for at, cells in enumerate(columns)
+        if at not in body.numbers
+        and role_of(channels[at].name) != "other"
+        and len({cell for cell in cells if re.search(r"\d", cell)}) > 8
+    ]
+    signals = [
+        at
+        for at in set(body.numbers) - body.clocks
+        if not (is_time(channels[at].name, channels[at].unit) or is_counter(channels[at].name))
+    ]
+    for at in unread:
+        example = f"Column {at + 1} of {body.file.path.name} holds cells such as {columns[at][0][:40]!r}"
+        if not signals:
+            raise UserError(
+                f"{example}, and no other holds a signal. Save it with one number in each cell, "
+                "or pass --set separator= if its cells are divided in an unusual way."
+            )
+        body.file.note(f"{example}, which are no numbers. It is left out.")
