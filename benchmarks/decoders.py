@@ -39,7 +39,7 @@ def _speed(board: boards.Board, interval: float) -> float:
     for _ in range(15):
         decoder = PROTOCOLS[board.protocol](source)
         decoder(b"".join(frames[:100]))
-        scale, count = Scale(decoder.channels, decoder.options, source), 0
+        scale, count = Scale(decoder.channels, 1000.0, decoder.options, source), 0
         start = time.thread_time()
         for data in reads:
             for _, rows in decoder(data):

@@ -11,18 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.indexer import Indexer
+from devices.lumps import Lumps
 from streamer.errors import DeviceLost, UserError, suggest
-from streamer.streams import Channel, Event, Marker, Role, Source, Stream
+from streamer.streams import Channel, Chunk, Event, Marker, Role, Source, Stream
 
 _POLL, _WAIT = 0.003, 0.1
 """BrainFlow has no read that waits for samples."""
-_KINDS: dict[str, tuple[str, str, Role | None, float]] = {
-    "emg": ("ch", "mV", None, 1e-3),
-    "exg": ("ch", "mV", None, 1e-3),
-    "eeg": ("ch", "mV", None, 1e-3),
-    "accel": ("accel", "g", "accel", 1.0),
+_KINDS: dict[str, tuple[str, str, Role | None]] = {
+    **dict.fromkeys(("emg", "exg", "eeg"), ("ch", "mV", None)),
+    "accel": ("accel", "g", "accel"),
 }
-"""Name, unit, role and factor of the kinds of row whose scale is known. Others are passed on as they are."""
+"""Name, unit and role of the kinds of row whose scale is known. Others are passed on as they are."""
+_UNITS: dict[str, dict[str, float | None]] = {
+    "ANT_NEURO": {"mV": 1e3},
+    "EXPLORE": {"g": 1e-3},
+    "GFORCE": {"mV": None},
+    "BRAINALIVE": {"g": None},
+    "SHIMMER3": {"g": None},
+    "BIOLISTENER": {"g": None},
+}
+"""Factors of the boards whose drivers do not give µV and g, by the start of their names. None for counts,
+or a scale that is not known."""
+_TAKES_A_RATE = ("ANT_NEURO", "EXPLORE", "SHIMMER3")
 _COUNTED = ("SYNTHETIC_BOARD", "CYTON_BOARD", "CYTON_WIFI_BOARD")
 """Boards whose package number is known to count samples, up to 256."""
 _PARTS = ("", ".auxiliary", ".ancillary")
@@ -59,14 +69,14 @@ class _Preset:
 
     def __init__(self, number: int, board: str, description: dict[str, Any], source: Source) -> None:
         self.number = number
+        factors = {"mV": 1e-3, "g": 1.0} | next((_UNITS[key] for key in _UNITS if board.startswith(key)), {})
         rows: dict[int, tuple[str, str, Role | None, float]] = {}
         others = [key.removesuffix("_channels") for key in description if key.endswith("_channels")]
         for kind in dict.fromkeys([*_KINDS, *others]):
-            known = _KINDS.get(kind, (kind, "", "other", 1.0))
-            if known[1] == "mV" and board.startswith("GFORCE"):  # these are said to send counts
-                known = ("ch", "", None, 1.0)
+            prefix, unit, role = _KINDS.get(kind, (kind, "", "other"))
+            factor = factors.get(unit)
             for row in description.get(f"{kind}_channels", ()):
-                rows.setdefault(row, known)
+                rows.setdefault(row, (prefix, unit if factor else "", role, factor or 1.0))
         channels, prefixes = [], []
         for prefix, unit, role, _ in rows.values():
             prefixes.append(prefix)
@@ -78,6 +88,10 @@ class _Preset:
         self._counter_row = description.get("package_num_channel") if board in _COUNTED else None
         self._counter: float | None = None
         self._indexer = Indexer(self.stream.name, rate, 0 if self._counter_row is None else 256)
+
+    def flush(self) -> list[Chunk]:
+        """What waits for its index."""
+        return self._indexer.flush()
 
     def events(self, data: NDArray[np.float64]) -> list[Event]:
         """From BrainFlow's (rows, n), where n may be 0."""
@@ -121,25 +135,25 @@ class Board:
             raise self._explain(error) from None
         self._presets = [preset for preset in presets if preset.stream.channels]
         self._started = False
+        self._rate = source.rate
+        self._lumps = Lumps(port, self._presets[0].stream.rate) if port else None
 
     def read(self) -> list[Event]:
         """What has come, within a few milliseconds."""
         try:
             if not self._started:
-                self._shim.prepare_session()
-                self._started = True
-                self._shim.start_stream()
-                return [preset.stream for preset in self._presets]
+                return self._start()
             deadline = time.monotonic() + _WAIT
             while True:
                 time.sleep(_POLL)
-                events: list[Event] = []
-                for preset in self._presets:
-                    events += preset.events(self._shim.get_board_data(preset=preset.number))
-                if events or time.monotonic() > deadline:
+                if (events := self._pull()) or time.monotonic() > deadline:
                     return events
         except self._library.BrainFlowError as error:
             raise self._explain(error) from None
+
+    def flush(self) -> list[Event]:
+        """What is still held, when no more is going to be read."""
+        return [chunk for preset in self._presets for chunk in preset.flush()]
 
     def close(self) -> None:
         """Stop the board and release it."""
@@ -147,6 +161,28 @@ class Board:
             self._started = False
             with suppress(self._library.BrainFlowError):
                 self._shim.release_session()
+
+    def _start(self) -> list[Event]:
+        self._shim.prepare_session()
+        self._started = True
+        if self._rate and self._board.name.startswith(_TAKES_A_RATE):
+            try:
+                self._shim.config_board(f"sampling_rate:{self._rate:g}")
+            except self._library.BrainFlowError as error:
+                if "INVALID_ARGUMENTS" not in str(error):
+                    raise
+                name = self._board.name.lower()
+                raise UserError(f"{name} cannot sample at {self._rate:g} Hz. Give another --rate.") from None
+        self._shim.start_stream()
+        return [preset.stream for preset in self._presets]
+
+    def _pull(self) -> list[Event]:
+        pulled = [self._shim.get_board_data(preset=preset.number) for preset in self._presets]
+        pairs = zip(self._presets, pulled, strict=True)
+        events = [event for preset, data in pairs for event in preset.events(data)]
+        if self._lumps:
+            events += self._lumps(any(data.size for data in pulled), time.perf_counter())
+        return events
 
     def _named(self, text: str) -> Any:
         boards = [board for board in self._library.BoardIds if board.name != "NO_BOARD"]

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from devices.serial.decoder import Options, Positive, Row
 from streamer.errors import UserError
-from streamer.streams import Channel, Source
+from streamer.roles import assign_roles
+from streamer.streams import Channel, Source, Stream
 
 Line = tuple[float, float]
 """A factor and an offset."""
@@ -36,16 +37,21 @@ class AdcOptions(Options, frozen=True):
 
 
 class Scale:
-    """Turns rows into samples. EMG channels in counts become mV, and accelerometers g, if enough is known."""
+    """Turns rows into samples. Counts become mV for EMG and envelopes, and g, if enough is known."""
 
-    def __init__(self, channels: Sequence[Channel], options: Options, source: Source) -> None:
+    def __init__(self, channels: Sequence[Channel], rate: float, options: Options, source: Source) -> None:
         lines = [_SAME] * len(channels)
         self.channels = tuple(channels)
         if isinstance(options, AdcOptions):
             steps = [high - low + 1 for low, high in (each.limits or (0, 0) for each in channels)]
             finest = 2**options.bits if options.bits else max(steps)
-            roles = _roles(channels, source)
-            both = [_convert(*pair, options, finest) for pair in zip(channels, roles, strict=True)]
+            (assigned,) = assign_roles([Stream(source.name, rate, self.channels)], source)
+            # A protocol's own gain is that of its raw EMG sensor, and says nothing of another.
+            plain = options if "gain" in source.options else msgspec.structs.replace(options, gain=None)
+            both = [
+                _convert(channel, each.role, options if each.role == "emg" else plain, finest)
+                for channel, each in zip(channels, assigned.channels, strict=True)
+            ]
             self.channels, lines = tuple(channel for channel, _ in both), [line for _, line in both]
         self._lines = lines if set(lines) != {_SAME} else None
         self._factors, self._offsets = np.array(lines).T
@@ -64,10 +70,11 @@ def _convert(channel: Channel, role: str | None, options: AdcOptions, finest: fl
     if channel.unit not in ("", "counts"):
         return channel, _SAME
     limits, line, unit = channel.limits, _SAME, channel.unit
-    if options.bits and (role == "emg" or unit == "counts"):
+    electrical = role in ("emg", "envelope")
+    if options.bits and (electrical or unit == "counts"):
         lowest = -(2.0 ** (options.bits - 1)) if limits and limits[0] < 0 else 0.0
         limits = (lowest, lowest + 2.0**options.bits - 1)
-    if role == "emg" and (options.supply or options.gain):
+    if electrical and (options.supply or options.gain):
         if limits is None or options.supply is None:
             raise UserError(
                 "To give mV, the converter's `bits` and `supply` (V) must be known. "
@@ -75,7 +82,8 @@ def _convert(channel: Channel, role: str | None, options: AdcOptions, finest: fl
             )
         steps = limits[1] - limits[0] + 1
         factor = 1000 * options.supply / (options.gain or 1) / steps
-        line, unit = (factor, -(limits[0] + steps / 2) * factor), "mV"
+        # Raw EMG swings about the middle of the range, and an envelope rises from 0 V.
+        line, unit = (factor, -(limits[0] + steps / 2) * factor if role == "emg" else 0.0), "mV"
     elif role == "accel" and options.accel_counts:
         coarser = 1 if limits is None else (limits[1] - limits[0] + 1) / finest
         down, up = (count * coarser for count in options.accel_counts)
@@ -84,26 +92,3 @@ def _convert(channel: Channel, role: str | None, options: AdcOptions, finest: fl
         low, high = sorted(limit * line[0] + line[1] for limit in limits)
         limits = (low, high)
     return replace(channel, unit=unit, limits=limits), line
-
-
-def _roles(channels: Sequence[Channel], source: Source) -> list[str | None]:
-    """The roles that the channels are going to get, as far as they decide the scale."""
-    names = [channel.name for channel in channels]
-    known = source.emg or any(channel.role == "emg" for channel in channels)
-    roles: list[str | None] = [channel.role or (None if known else "emg") for channel in channels]
-    for role in ("emg", "accel", "force", "sync"):
-        if given := chosen(getattr(source, role), names):
-            roles = [role if at in given else None if old == role else old for at, old in enumerate(roles)]
-    return roles
-
-
-def chosen(wanted: Sequence[str | int], names: Sequence[str]) -> set[int]:
-    """Positions of the names, numbers and ranges in `wanted`. Mistakes in it are told later, with roles."""
-    places = {str(at + 1): at for at in range(len(names))}
-    places |= {name.casefold(): at for at, name in enumerate(names)}
-    found = set()
-    for item in (str(item).strip().casefold() for item in wanted):
-        ends = [item] if item in places else [end.strip() for end in item.split("-")]
-        if all(end in places for end in ends):
-            found |= set(range(min(map(places.__getitem__, ends)), max(map(places.__getitem__, ends)) + 1))
-    return found

@@ -16,6 +16,7 @@ from devices.serial.adc import AdcOptions
 from devices.serial.decoder import Decoder, Row, Run
 from devices.serial.framing import Framer, Shape
 from streamer.errors import UserError, suggest
+from streamer.labels import role_of
 from streamer.streams import Channel, Role, Source
 
 _LARGEST_FRAME = 4096
@@ -170,7 +171,8 @@ def _channels(values: list[Field]) -> tuple[Channel, ...]:
             lowest = -steps // 2 if field.type[0] == "i" else 0
             low, high = sorted(count * field.scale + field.offset for count in (lowest, lowest + steps - 1))
             limits, unit = (low, high), unit or ("counts" if (field.scale, field.offset) == (1, 0) else "")
-        channels.append(Channel(name, unit, None if field.role == "counter" else field.role, limits))
+        role = None if field.role == "counter" else field.role or role_of(name, field.unit)
+        channels.append(Channel(name, unit, role, limits))
     if len({channel.name for channel in channels}) < len(channels):
         raise UserError("Two of the frame's channels would have the same name. Rename a field.")
     return tuple(channels)

@@ -1,9 +1,10 @@
 """BITalino (r)evolution: packed frames with a 4-bit counter and a 4-bit CRC, and no start byte."""
 
-from devices.serial.adc import AdcOptions, chosen
+from devices.serial.adc import AdcOptions
 from devices.serial.decoder import FLOOD, Ask, Decoder, Handshake, Positive, Row, Run, counts
 from devices.serial.framing import Framer, Shape
 from streamer.errors import UserError
+from streamer.roles import find_channels
 from streamer.streams import Channel, Source
 
 _PORTS = ("A1", "A2", "A3", "A4", "A5", "A6")
@@ -57,9 +58,13 @@ class Bitalino(Decoder):
         if options.bits is not None:
             raise UserError("A BITalino's resolution is fixed. Leave out `bits`.")
         wanted = options.channels if isinstance(options.channels, list) else str(options.channels).split(",")
-        if not wanted or not all(chosen([item], _PORTS) for item in wanted):
+        try:
+            found = find_channels([str(item).replace(" ", "") for item in wanted], counts(_PORTS, None), "")
+        except UserError:
+            found = []
+        if not found:
             raise UserError(f'channels = {options.channels!r} are no BITalino ports. Give e.g. ["A1", "A3"].')
-        self._ports = sorted(chosen(wanted, _PORTS))
+        self._ports = sorted(set(found))
         names = [_PORTS[port] for port in self._ports]
         digital = (Channel(name, role="other") for name in _DIGITAL)
         self.channels = (*counts(names[:4], 10), *counts(names[4:], 6), *digital)

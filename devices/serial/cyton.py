@@ -1,6 +1,7 @@
 """OpenBCI Cyton, with or without a Daisy: eight 24-bit channels and an accelerometer in 33 bytes."""
 
 import math
+import re
 import struct
 from operator import itemgetter
 from typing import Literal
@@ -52,6 +53,11 @@ class Cyton(Decoder):
         banner = yield Ask(b"v", 2.0, _REPLY)
         if b"Failure" in banner:
             self.advice = "The dongle answers, but the board does not. Switch it on, to PC."
+        yield Ask(b"", 0.5 if b"$$$" in banner else 0.05)  # it is deaf for a while after a reset
+        # The reset keeps analog, digital and marker mode, which leave no room for the accelerometer.
+        # Firmware before version 3 has no modes, and would take the 0 for "ground all inputs".
+        if re.search(rb"Firmware: v[3-9]", banner):
+            yield Ask(b"/0", 0.3, _REPLY)
         if b"On Daisy" in banner:
             self._set_width(options.channels or 16)
             yield Ask(b"c" if options.channels == 8 else b"C", 0.3, _REPLY)
@@ -59,7 +65,6 @@ class Cyton(Decoder):
             code = _GAINS.index(options.gain)
             for letter in _CHANNEL_LETTERS[: self._width]:
                 yield Ask(b"x%c0%d01%d0X" % (letter, code, not options.bipolar), 0.3, _REPLY)
-        yield Ask(b"", 0.5 if b"$$$" in banner else 0.05)  # it is deaf for a while after a reset
         yield Ask(b"b", 0)
 
     def __call__(self, data: bytes) -> list[Run]:

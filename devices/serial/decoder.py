@@ -23,7 +23,10 @@ class Options(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True, slots=True)
 class Ask:
-    """A step of a handshake: send `command`, and listen for `seconds` or until a pattern has come."""
+    """A step of a handshake: send `command`, and listen for `seconds` or until a pattern has come.
+
+    A command whose answer does not come is sent again while the board may still be booting.
+    """
 
     command: bytes
     seconds: float
@@ -45,6 +48,8 @@ class Decoder:
     options: Options
     bauds: tuple[int, ...] = (115200,)
     """Tried in turn, unless the user gives one."""
+    patience = 1.6
+    """Seconds without a frame after a handshake, before it is tried again, at the next baud rate."""
     commanded = False
     """Whether the device may stay silent until it has had its handshake."""
     free_running = True
@@ -61,6 +66,8 @@ class Decoder:
     """A measured rate that is close to one of these is taken for it."""
     modulus = 0
     """Samples after which the frame counter wraps; 0 without one."""
+    unfinished = False
+    """Whether it holds back samples that may be of other channels, for a call without bytes."""
 
     @property
     def rejected(self) -> int:

@@ -10,15 +10,16 @@ from itertools import cycle
 import numpy as np
 
 from devices.indexer import Indexer
+from devices.lumps import Lumps
 from devices.serial.adc import Scale
 from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Run
 from devices.serial.port import Port
 from devices.serial.rate import RateMeter
 from streamer.errors import DeviceLost
-from streamer.streams import Channel, Chunk, Event, Marker, Notice, Source, Stream
+from streamer.streams import MAX_RATE, Channel, Chunk, Event, Marker, Notice, Source, Stream
 
-_ATTEMPT = 1.6
-"""Seconds without a frame after a handshake, before it is tried again, at the next baud rate."""
+_BOOT = 2.5
+"""Seconds for which a board may be deaf, because opening its port has reset it."""
 _TELL_JUNK, _TELL_SILENCE = 1.0, 1.7
 _JUNK_BYTES = 48
 """More than a frame cut short or a greeting."""
@@ -35,8 +36,8 @@ class SerialDevice:
     def __init__(self, source: Source, protocol: Callable[[Source], Decoder]) -> None:
         self._source, self._protocol = source, protocol
         self._decoder = decoder = protocol(source)
-        if decoder.channels:
-            Scale(decoder.channels, decoder.options, source)  # refuses a scale that is only half given
+        if decoder.channels:  # this refuses a scale that is only half given
+            Scale(decoder.channels, source.rate or decoder.rate or MAX_RATE, decoder.options, source)
         self._bauds = decoder.bauds if decoder.options.baud is None else (decoder.options.baud,)
         self._next_baud = cycle(self._bauds)
         self._baud = next(self._next_baud)
@@ -45,6 +46,8 @@ class SerialDevice:
         """What has come before the end of the handshake."""
         self._handshake: Handshake | None = None
         self._ask, self._reply = LISTEN, b""
+        self._awake = False
+        """Whether the device had sent anything during the step before this one."""
         self._channels: tuple[Channel, ...] = ()
         self._indexer: Indexer | None = None
         self._unrated: list[tuple[list[Run], float]] = []
@@ -59,7 +62,7 @@ class SerialDevice:
             if not self._began:
                 self._began = self._decoded = time.perf_counter()
                 self._start()
-            data, now = self._port.read(), time.perf_counter()
+            data, now = b"" if self._decoder.unfinished else self._port.read(), time.perf_counter()
             if data:
                 self._heard = now
             if self._handshake is not None:
@@ -70,7 +73,7 @@ class SerialDevice:
             elif self._kept:  # there was no handshake to wait for
                 data = self._take_kept() + data
         except DeviceLost:
-            if held := self._flush():
+            if held := self.flush():
                 return held
             raise
         events = self._decode(data, now)
@@ -78,6 +81,10 @@ class SerialDevice:
             events += self._trouble(now)
             self._retry(now)
         return events
+
+    def flush(self) -> list[Event]:
+        """What is still held, when no more is going to be read."""
+        return self._decode(self._take_kept(), time.perf_counter()) + self._release()
 
     def close(self) -> None:
         """Stop the device and release the port."""
@@ -108,27 +115,36 @@ class SerialDevice:
     def _converse(self, handshake: Handshake, data: bytes, now: float) -> None:
         self._kept += data
         self._reply = (self._reply + data)[-_LONGEST_REPLY:]
-        until = self._ask.until
-        if now >= self._attempted + self._ask.seconds or (until and re.search(until, self._reply, re.DOTALL)):
+        ask = self._ask
+        answered = ask.until and re.search(ask.until, self._reply, re.DOTALL)
+        if not answered and now < self._attempted + ask.seconds:
+            return
+        booting = not self._awake and self._attempted < self._began + _BOOT
+        self._awake = bool(self._reply)
+        if ask.command and ask.until and not answered and booting:
+            self._send(ask)
+        else:
             self._step(handshake, self._reply)
 
     def _step(self, handshake: Handshake, reply: bytes | None) -> None:
-        self._attempted, self._reply = time.perf_counter(), b""
         try:
-            self._ask = next(handshake) if reply is None else handshake.send(reply)
+            self._send(next(handshake) if reply is None else handshake.send(reply))
         except StopIteration:
-            self._handshake = None
+            self._handshake, self._attempted = None, time.perf_counter()
             return
-        if self._ask.command:
-            self._port.write(self._ask.command)
         if not self._ask.seconds:
             self._step(handshake, b"")
+
+    def _send(self, ask: Ask) -> None:
+        self._ask, self._attempted, self._reply = ask, time.perf_counter(), b""
+        if ask.command:
+            self._port.write(ask.command)
 
     def _retry(self, now: float) -> None:
         """An Arduino misses commands while it boots, and the first baud rate may be the wrong one."""
         decoder = self._decoder
         slowness = 4 / decoder.rate if decoder.rate else 0.0
-        if self._channels or now < self._attempted + _ATTEMPT + slowness:
+        if self._channels or now < self._attempted + decoder.patience + slowness:
             return
         if decoder.commanded or (len(self._bauds) > 1 and decoder.rejected > _JUNK_BYTES):
             self._junk += decoder.rejected
@@ -142,33 +158,29 @@ class SerialDevice:
         kept, self._kept = self._kept, bytearray()
         return bytes(kept) if self._decoder.free_running else b""
 
-    def _flush(self) -> list[Event]:
-        """What is still held, when the device has gone."""
-        events = self._decode(self._take_kept(), time.perf_counter())
-        return [*events, *(self._measure([], math.inf) if self._indexer is None else self._indexer.flush())]
+    def _release(self) -> list[Event]:
+        """The samples that wait for their rate or their index."""
+        return self._measure([], math.inf) if self._indexer is None else [*self._indexer.flush()]
 
     def _decode(self, data: bytes, now: float) -> list[Event]:
         decoder = self._decoder
-        runs = decoder(data) if data else []
+        runs = decoder(data) if data or decoder.unfinished else []
+        events: list[Event] = []
         if runs:
             self._decoded, self._rejected, self._junk, self._told = now, decoder.rejected, 0, ""
             if decoder.channels is not self._channels:
-                self._describe()
-        events: list[Event]
+                events = self._release()
+                self._channels, self._indexer, self._unrated = decoder.channels, None, []
+                self._meter = RateMeter(decoder.usual_rates)
         if self._indexer is None:
-            events = self._measure(runs, now)
+            events += self._measure(runs, now)
         else:
             scale = self._scale
-            events = self._indexer([(lost, scale(rows)) for lost, rows in runs], now)  # type: ignore[assignment]
+            events += self._indexer([(lost, scale(rows)) for lost, rows in runs], now)
+            events += self._lumps(bool(data), now)
         for text in decoder.markers():
             events.append(Marker(text))
         return events
-
-    def _describe(self) -> None:
-        decoder = self._decoder
-        self._channels, self._indexer, self._unrated = decoder.channels, None, []
-        self._scale = Scale(decoder.channels, decoder.options, self._source)
-        self._meter = RateMeter(decoder.usual_rates)
 
     def _measure(self, runs: list[Run], now: float) -> list[Event]:
         """Keep the first samples until the rate is known, then announce the stream with all of them."""
@@ -181,7 +193,9 @@ class SerialDevice:
             rate = self._meter.after_silence(now) if self._unrated else None
         if rate is None:
             return []
+        self._scale: Scale = Scale(self._channels, rate, decoder.options, self._source)
         self._indexer = Indexer(name, rate, decoder.modulus)
+        self._lumps: Lumps = Lumps(self._port.name, rate)
         chunks: list[Chunk] = []
         for kept, arrival in self._unrated:
             chunks += self._indexer([(lost, self._scale(rows)) for lost, rows in kept], arrival)

@@ -14,6 +14,8 @@ from streamer.streams import Source
 _OPEN, _CLOSE = b"\xff\xff\x01\x01\x80\xff", b"\xff\xff\x01\x01\x81\xff"
 _LONGEST_MESSAGE = 256
 _BITS = {b"MUSCLESS": 10, b"HBLEOSB": 10, b"HHIBOX": 10, b"MSBPCDC": 10, b"HUMANSB": 14}
+_ARDUINO_RATE = 2e6 / 199
+"""The sketches say 10 kHz, but their 2 MHz timer counts 199 steps."""
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 
 
@@ -49,11 +51,11 @@ class SpikerShield(Decoder):
         return self._framer.rejected
 
     def handshake(self) -> Handshake:
-        if self.options.channels:
-            yield Ask(b"c:%d;\n" % self.options.channels, 0.1)
         reply = yield Ask(b"b:;\n", 0.3, re.escape(_CLOSE))
         if product := re.search(rb"HWT: ?(\w+);", reply):
             self._identify(product[1])
+        if self.options.channels:  # it has no answer, so it waits until the board is known to listen
+            yield Ask(b"c:%d;\n" % self.options.channels, 0.1)
         yield Ask(b"start:;\n", 0)
 
     def markers(self) -> Sequence[str]:
@@ -81,7 +83,9 @@ class SpikerShield(Decoder):
         self.channels = counts(numbered(width), bits)
         if self._product == b"MSBPCDC":
             self.rate = 10000.0 if width <= 2 else 5000.0
-        elif self._product in _BITS or not self._product:  # old shields do not answer
+        elif bits == 10 and self._product in (b"MUSCLESS", b"HBLEOSB", b""):  # old shields do not answer
+            self.rate = _ARDUINO_RATE / width
+        elif self._product in _BITS or not self._product:
             self.rate = 5000.0 if bits == 14 else 10000 / width
 
     def _rows(self, frames: bytes) -> list[Row]:

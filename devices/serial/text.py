@@ -4,9 +4,9 @@ import math
 import re
 from dataclasses import replace
 
-from devices.files.channels import channel_of, unique_names
 from devices.serial.adc import AdcOptions
 from devices.serial.decoder import Decoder, Row, Run, numbered
+from streamer.labels import channel_of, unique_names
 from streamer.streams import Source
 
 _LONGEST_LINE = 4096
@@ -43,7 +43,7 @@ class Text(Decoder):
 
     @property
     def rejected(self) -> int:
-        return self._rejected + (len(self._rest) if len(self._rest) > 200 else 0)
+        return self._rejected + (len(self._rest) if len(self._rest) > 200 and not self.unfinished else 0)
 
     def skip(self, data: bytes) -> None:
         """A header among old samples still names the channels."""
@@ -56,7 +56,11 @@ class Text(Decoder):
     def __call__(self, data: bytes) -> list[Run]:
         *lines, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
         runs: list[Run] = []
-        for line in lines:
+        self.unfinished = False
+        for at, line in enumerate(lines):
+            if runs and len(self._strangers) >= _LINES_TO_CHANGE - 1:  # this line may change the channels
+                self._rest, self.unfinished = b"\n".join([*lines[at:], self._rest]), True
+                return runs
             if self._partial or len(line) > _LONGEST_LINE:
                 self._partial, rejected = False, self._rejected
                 if not self._keys and len(line) <= _LONGEST_LINE:
@@ -140,7 +144,6 @@ class Text(Decoder):
         if samples[-1].keys().isdisjoint(samples[-2]):
             self._rejected += len(samples.pop(0))
             return
-        runs.clear()  # they are of the old layout
         self._describe(keys)
         whole = [sample for sample in samples[:-1] if sample is not samples[0] or sample.keys() >= lasting]
         for self._open in whole:

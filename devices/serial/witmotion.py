@@ -12,6 +12,7 @@ _SHAPE = Shape(
 )
 _FRAME = struct.Struct("<xB3h3x")
 _ACCEL = 0x51
+_LONGEST_CYCLE = 16 * _SHAPE.size
 _TYPES: dict[int, tuple[tuple[str, str, str], str, Role, float]] = {
     _ACCEL: (("ax", "ay", "az"), "g", "accel", 16 / 32768),
     0x52: (("gx", "gy", "gz"), "deg/s", "other", 2000 / 32768),
@@ -25,7 +26,9 @@ _MISSING = [math.nan] * 3
 class WitMotion(Decoder):
     """One sample per cycle. The sensor's stored settings are left alone, so its rate is measured."""
 
-    bauds, usual_rates = (115200, 9600), (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 125.0, 200.0)
+    bauds = (115200, 9600, 230400, 57600, 38400, 19200, 4800, 460800, 921600)
+    patience = 0.4
+    usual_rates = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 125.0, 200.0)
     advice = "Check that the sensor's acceleration output is switched on."
 
     def __init__(self, source: Source) -> None:
@@ -39,7 +42,7 @@ class WitMotion(Decoder):
 
     @property
     def rejected(self) -> int:
-        return self._framer.rejected + self._unused
+        return self._framer.rejected + (self._unused if self._unused > _LONGEST_CYCLE else 0)
 
     def __call__(self, data: bytes) -> list[Run]:
         runs: list[Run] = []
@@ -47,8 +50,9 @@ class WitMotion(Decoder):
             if self._types == [_ACCEL]:  # with more types, the cycles themselves show what is missing
                 self._lost += lost
             for kind, x, y, z in _FRAME.iter_unpack(frames):
+                if not self._types:  # valid frames are in vain only if no acceleration comes among them
+                    self._unused = 0 if kind == _ACCEL else self._unused + _SHAPE.size
                 if kind not in _TYPES:
-                    self._unused += 0 if self._types else _SHAPE.size
                     continue
                 if self._cycle and kind <= max(self._cycle):
                     self._end_cycle(runs)
@@ -63,7 +67,7 @@ class WitMotion(Decoder):
         cycle, self._cycle = self._cycle, {}
         if _ACCEL not in cycle:
             self._lost += bool(self._types or self._first)
-            self._unused += _SHAPE.size * len(cycle)
+            self._unused += _SHAPE.size * len(cycle) if self._types else 0
         elif self._types:
             self._add(cycle, runs)
         elif len(self._first) < 2:

@@ -1,6 +1,7 @@
 """BrainFlow as a source, on its synthetic board."""
 
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,6 +35,57 @@ def test_the_synthetic_board_gives_its_rows_in_millivolts(board, monkeypatch):
     np.testing.assert_allclose(listener.samples[:, :16], rows[1:17].T / 1000)
     np.testing.assert_array_equal(listener.samples[:, 16:19], rows[17:20].T)
     np.testing.assert_array_equal(listener.indices, rows[0])
+
+
+@pytest.mark.parametrize(
+    ("board", "preset", "kind", "sent", "unit", "value"),
+    [
+        ("ANT_NEURO_EE_410_BOARD", 0, "emg", 0.002, "mV", 2),
+        ("ANT_NEURO_EE_411_BOARD", 0, "eeg", 0.002, "mV", 2),
+        ("EXPLORE_8_CHAN_BOARD", 0, "emg", 2000, "mV", 2),
+        ("EXPLORE_8_CHAN_BOARD", 1, "accel", 1000, "g", 1),
+        ("GFORCE_PRO_BOARD", 0, "emg", 120, "", 120),
+    ],
+)
+def test_each_board_has_its_own_units(driver, board, preset, kind, sent, unit, value):
+    description = board_shim.BoardShim.get_board_descr(board_shim.BoardIds[board], preset)
+    driver.data[preset] = np.zeros((description["num_rows"], 3))
+    driver.data[preset][description[f"{kind}_channels"][0]] = sent
+    with Listener(f"brainflow:{board}") as listener:
+        listener.until(lambda: listener.chunks)
+    assert listener.streams[preset].channels[0].unit == unit
+    assert listener.chunks[0].samples[:, 0] == pytest.approx([value] * 3)
+
+
+@pytest.fixture
+def driver(monkeypatch):
+    """BrainFlow with its own descriptions, but no hardware. As ANT's driver does, it takes certain rates."""
+    state = SimpleNamespace(data={}, calls=[])
+
+    def configure(shim, text):
+        if text != "sampling_rate:500":
+            raise board_shim.BrainFlowError("unable to config board", 13)
+        state.calls.append(text)
+
+    for name in ("prepare_session", "start_stream", "release_session"):
+        monkeypatch.setattr(board_shim.BoardShim, name, lambda shim, name=name: state.calls.append(name))
+    monkeypatch.setattr(board_shim.BoardShim, "config_board", configure)
+    monkeypatch.setattr(
+        board_shim.BoardShim, "get_board_data", lambda shim, preset: state.data.pop(preset, np.empty((99, 0)))
+    )
+    return state
+
+
+@pytest.mark.parametrize("board", ["ant_neuro_ee_410", "explore_8_chan"])
+def test_a_rate_is_sent_to_a_board_that_takes_one(driver, board):
+    with Listener(f"brainflow:{board}", rate=500) as listener:
+        assert listener.until(lambda: listener.streams).streams[0].rate == 500
+    assert driver.calls[:3] == ["prepare_session", "sampling_rate:500", "start_stream"]
+    with (
+        pytest.raises(UserError, match="cannot sample at 7 Hz"),
+        Listener(f"brainflow:{board}", rate=7) as other,
+    ):
+        other.take(1)
 
 
 def test_mistakes_name_their_remedy(tmp_path):

@@ -103,7 +103,9 @@ class Bitalino(Board):
 
 class Cyton(Board):
     protocol, rate, width, bits, streams_at_once = "cyton", 250.0, 8, 24, False
-    daisy = False
+    daisy = analog = grounded = False
+    firmware = b"Firmware: v3.1.2\n"
+    """A reset keeps `analog`. Firmware before version 3 takes a 0 as the command to ground the inputs."""
 
     def reset(self):
         super().reset()
@@ -123,10 +125,13 @@ class Cyton(Board):
     def frame(self, n):
         signals = b"".join(count.to_bytes(3, "big", signed=True) for count in self.counts(n))
         aux = struct.pack(">3h", *self.accel(n)) if n % 10 == 0 else bytes(6)
-        return bytes([0xA0, (n - self.first) % 256]) + signals + aux + b"\xc0"
+        return bytes([0xA0, (n - self.first) % 256]) + signals + aux + (b"\xc1" if self.analog else b"\xc0")
 
     def receive(self, byte, n):
         letter = chr(byte)
+        if self._command == b"/":
+            self.analog, self._command = letter == "2", b""
+            return b"Success: default$$$"
         if self._command or letter == "x":
             self._command += bytes([byte])
             if len(self._command) < 9:
@@ -137,11 +142,15 @@ class Cyton(Board):
         if letter in "bs":
             self.first = self.first if self.streaming else n
             self.streaming = letter == "b"
+        elif letter == "/" and b"v3" in self.firmware:
+            self._command = b"/"
+        elif letter == "0":
+            self.grounded = True
         elif letter == "v":
             self.reset()
             daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" * self.daisy
             banner = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n"
-            return banner + daisy + b"LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n$$$"
+            return banner + daisy + b"LIS3DH Device ID: 0x33\n" + self.firmware + b"$$$"
         elif letter in "dC" and not self.streaming:
             return b"updating channel settings to default$$$" if letter == "d" else b"16$$$"
         return b""
@@ -152,7 +161,8 @@ class SpikerShield(Board):
 
     @property
     def rate(self):
-        return 10000 / self.width if self.product == b"MUSCLESS" else 5000.0
+        """A shield's timer runs at 16 MHz / 8, and is set to 199 steps for each channel."""
+        return 16e6 / 8 / (199 * self.width) if self.product == b"MUSCLESS" else 5000.0
 
     @staticmethod
     def message(text):

@@ -2,10 +2,8 @@
 
 import os
 import select
-import termios
 import threading
 import time
-import tty
 from contextlib import suppress
 from pathlib import Path
 
@@ -33,6 +31,8 @@ class Emulator:
         """The number of the next sample."""
         self._paced, self._thread = paced, None
         self._origin = (time.perf_counter(), 0, board.rate)
+        self._booted = 0.0
+        self._stall = None
 
     @property
     def source(self):
@@ -47,10 +47,13 @@ class Emulator:
 
     def plug(self):
         """Power the board up on a new pseudo-terminal."""
+        import tty
+
         self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
         self.board.reset()
+        self._stall = None
         self.n = self.board.first = self._due()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -71,6 +74,19 @@ class Emulator:
         """Leave out the frames in these ranges."""
         self.damage = lambda n, frame: b"" if any(n in span for span in spans) else frame
 
+    def boot(self, seconds):
+        """Neither hear nor send for so long, as after the reset by which an Uno answers an opened port."""
+        self._booted = time.perf_counter() + seconds
+
+    def stall(self, seconds, speed=1.5):
+        """Hold the frames back for so long, then send them all at `speed` times real time."""
+        self._stall = (time.perf_counter() + seconds, self.n, speed)
+
+    @property
+    def behind(self):
+        """Whether it has yet to catch up after a stall."""
+        return self._stall is not None
+
     def write(self, data):
         """Send bytes now. What the port has no room for within 0.1 s is lost, as on a real one."""
         while data:
@@ -85,9 +101,16 @@ class Emulator:
         due = first + int((now - began) * rate)
         if rate != self.board.rate:
             self._origin = (now, due, self.board.rate)
+        if stall := self._stall:
+            ends, held, speed = stall
+            if (reached := held + int(max(now - ends, 0) * rate * speed)) < due or now < ends:
+                return reached
+            self._stall = None
         return due
 
     def _speed_is_wrong(self):
+        import termios
+
         return self.strict_baud and termios.tcgetattr(self._slave)[4] != getattr(
             termios, f"B{self.board.baud}"
         )
@@ -106,11 +129,11 @@ class Emulator:
         self.received += data
         if self._paced:
             self._send()
-        if not self._speed_is_wrong():
+        if not self._speed_is_wrong() and time.perf_counter() > self._booted:
             self.write(b"".join(self.board.receive(byte, self.n) for byte in data))
 
     def _send(self):
         first, self.n = self.n, max(self._due(), self.n)
-        if self.board.streaming and not self.silent:
+        if self.board.streaming and not self.silent and time.perf_counter() > self._booted:
             data = b"".join(self.damage(n, self.board.frame(n)) for n in range(first, self.n))
             self.write(os.urandom(len(data)) if self._speed_is_wrong() else data)

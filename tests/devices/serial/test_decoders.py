@@ -26,12 +26,15 @@ def decode(pieces, protocol, **keys):
     source = make_source("serial:none", {"protocol": protocol, **keys})
     decoder, index, indices, rows = PROTOCOLS[protocol](source), 0, [], []
     for piece in [pieces] if isinstance(pieces, bytes) else pieces:
-        for lost, run in decoder(piece):
+        runs = decoder(piece)
+        while decoder.unfinished:
+            runs += decoder(b"")
+        for lost, run in runs:
             indices += range(index + lost, index + lost + len(run))
             index, rows = indices[-1] + 1, rows + run
     if not rows:
         return np.array([], int), np.empty((0, 0)), ()
-    scale = Scale(decoder.channels, decoder.options, source)
+    scale = Scale(decoder.channels, source.rate or 1000, decoder.options, source)
     rows = [row for row in rows if len(row) == len(rows[-1])]
     return np.array(indices), scale(rows), scale.channels
 
@@ -283,6 +286,22 @@ def test_adc_keys_convert_the_emg_and_the_accelerometer_alone():
     assert channels[0].limits == pytest.approx((-12.5, 12.5 - 25 / 1024))
 
 
+@pytest.mark.parametrize(
+    ("keys", "unit"), [({"rate": 100}, "mV"), ({"rate": 10}, "counts"), ({"rate": 10, "emg": "A1"}, "mV")]
+)
+def test_only_what_gets_the_role_emg_is_scaled_as_emg(keys, unit):
+    assert decode(sent(boards.Bitalino(), range(9)), "bitalino", **keys)[2][0].unit == unit
+
+
+def test_an_envelope_rises_from_zero_volts_and_has_no_emg_sensors_gain():
+    _, samples, channels = decode(b"\n" + b"env:256,emg:256\n" * 3, "text", bits=10, supply=5)
+    assert samples[0].tolist() == [1250, -1250]
+    assert (channels[0].unit, channels[0].limits[0]) == ("mV", 0)
+    board = boards.Bitalino()
+    samples = decode(sent(board, range(9)), "bitalino", envelope="A2")[1]
+    assert samples[5, 1] == pytest.approx(board.counts(5)[1] / 1024 * 3300)
+
+
 def test_a_signed_converter_is_centred_on_zero():
     board = boards.Binary()
     samples = decode(sent(board, range(5)), **board.options, supply=4.096)[1]
@@ -293,15 +312,15 @@ def test_a_described_frame_with_every_kind_of_field():
     fields = [
         {"name": "emg", "type": "i24", "count": 2, "scale": 0.5, "unit": "uV"},
         {"type": "skip", "count": 2},
-        {"name": "grip", "type": "f32", "offset": 1, "role": "force"},
+        {"name": "grip", "type": "f32", "offset": 1, "unit": "N"},
     ]
     frame = {"start": "0x7E", "end": "0D 0A", "byte_order": "big", "check": "sum8", "fields": fields}
     body = bytes.fromhex("7E FFFFFE 000100 1234 3FC00000")
     _, samples, channels = decode((body + bytes([sum(body) % 256, 13, 10])) * 3, "binary", frame=frame)
     assert samples.tolist() == [[-1, 128, 2.5]] * 3
     assert [(each.name, each.role) for each in channels] == [
-        ("emg1", None),
-        ("emg2", None),
+        ("emg1", "emg"),
+        ("emg2", "emg"),
         ("grip", "force"),
     ]
 

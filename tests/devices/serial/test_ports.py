@@ -59,12 +59,39 @@ def ignores_commands(kind, path):
         assert_true_values(listener, board)
 
 
-def finds_the_baud_rate(path):
-    board = boards.WitMotion(baud=9600, rate=20.0)
+def finds_the_baud_rate(settings, path):
+    board = boards.WitMotion(**settings)
     with Emulator(board, path) as emulator, Listener(emulator.source, **board.options) as listener:
         emulator.strict_baud = True
-        assert listener.take(5).streams[0].rate == pytest.approx(20, rel=0.05)
+        assert listener.take(5).streams[0].rate == pytest.approx(board.rate, rel=0.05)
         assert_true_values(listener, board)
+
+
+def is_identified_after_its_boot(board, seconds, keys, path):
+    with Emulator(board, path) as emulator:
+        emulator.boot(seconds)
+        with Listener(emulator.source, **board.options, **keys) as listener:
+            assert listener.take(10).streams[0].rate == pytest.approx(board.rate, rel=1e-9)
+            assert listener.channels[0].limits == (0, 2**board.bits - 1)
+            assert len(listener.channels) == keys.get("channels", board.width)
+            assert_true_values(listener, board)
+
+
+def leaves_a_cyton_fit_for_use(board, path):
+    with Emulator(board, path) as emulator, Listener(emulator.source, **board.options) as listener:
+        assert_true_values(listener.take(40), board)
+        assert not board.grounded
+
+
+def keeps_the_lines_before_a_change_of_channels(path):
+    with (
+        Emulator(boards.Text(), path, paced=False) as emulator,
+        Listener(emulator.source, rate=100) as listener,
+    ):
+        listener.device.read()
+        emulator.write(b"1,2\n" * 50 + b"emg:7\n" * 50)
+        listener.take(100)
+        assert [len(stream.channels) for stream in listener.streams] == [2, 1]
 
 
 def outlasts_a_boot(path):
@@ -86,6 +113,8 @@ def lumps_are_no_gaps(kind, path):
         listener.take(round(3 * board.rate))
         assert listener.streams[0].rate == pytest.approx(board.rate, rel=0.02)
         assert listener.indices.tolist() == list(range(listener.count))
+        (notice,) = listener.until(lambda: listener.notices).notices
+        assert notice.warning and "latency timer" in notice.text
 
 
 def names_the_wrong_protocol(protocol, path):
@@ -102,7 +131,7 @@ def takes_its_settings(board, keys, commands, path):
     with Emulator(board, path) as emulator:
         with Listener(emulator.source, **board.options, **keys) as listener:
             listener.take(20)
-        assert listener.streams[0].rate == board.rate
+        assert listener.streams[0].rate == pytest.approx(board.rate)
         assert_true_values(listener, board)
         wait_for(lambda: emulator.received == commands)
 
@@ -162,7 +191,27 @@ TRIALS = {
         f"{kind.protocol} ignores commands": (ignores_commands, kind)
         for kind in (boards.Cyton, boards.Chords)
     },
-    "the baud rate is found": (finds_the_baud_rate,),
+    **{
+        f"{baud} baud is found": (finds_the_baud_rate, {"baud": baud, "rate": rate})
+        for baud, rate in ((9600, 20.0), (38400, 50.0), (230400, 200.0))
+    },
+    **{
+        f"{board.protocol} {keys} is deaf for {seconds} s": (
+            is_identified_after_its_boot,
+            board,
+            seconds,
+            keys,
+        )
+        for board, seconds, keys in [
+            (boards.Chords(name=b"UNO-R3", bits=10, rate=250.0), 0.6, {}),
+            (boards.Chords(), 2.0, {}),
+            (boards.SpikerShield(), 1.5, {"channels": 4}),
+            (boards.SpikerShield(product=b"MSBPCDC", width=3), 0.6, {}),
+        ]
+    },
+    "a cyton leaves analog mode": (leaves_a_cyton_fit_for_use, boards.Cyton(analog=True)),
+    "an old cyton is not sent a mode": (leaves_a_cyton_fit_for_use, boards.Cyton(firmware=b"")),
+    "a change of channels loses no line": (keeps_the_lines_before_a_change_of_channels,),
     "a booting board is asked again": (outlasts_a_boot,),
     **{f"{kind.protocol} comes in lumps": (lumps_are_no_gaps, kind) for kind in (boards.Text, boards.Olimex)},
     **{f"{name} is the wrong protocol": (names_the_wrong_protocol, name) for name in ("text", "cyton")},
@@ -176,13 +225,13 @@ TRIALS = {
         takes_its_settings,
         boards.Cyton(),
         {"gain": 8, "bipolar": True},
-        b"sv" + SETUPS + b"bs",
+        b"sv/0" + SETUPS + b"bs",
     ),
     "a shield takes its channel count": (
         takes_its_settings,
         boards.SpikerShield(),
         {"channels": 5},
-        b"c:5;\nb:;\nstart:;\nh:;\n",
+        b"b:;\nc:5;\nstart:;\nh:;\n",
     ),
     "a spikerbox is started": (
         takes_its_settings,
