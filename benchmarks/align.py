@@ -82,12 +82,22 @@ def _envelope_rows() -> Iterator[Row]:
     inside = np.mean(errors <= [fit.uncertainty(0.0) for fit in fits])
     yield Row("By envelope: true lag within `uncertainty`", f"{inside:.0%}", "about 95 %", inside >= 0.9)
     for seconds in (60, 30, 12):
-        taken = 0
-        for seed, source in enumerate(sources):
-            for step in range(1, 6):
-                try:
-                    fit_envelopes(source.between(0, seconds), references[seed - step].between(0, seconds))
-                    taken += 1
-                except NoMatch:
-                    pass
-        yield Row(f"By envelope: unrelated pairs of {seconds} s accepted", f"{taken} of {5 * len(sources)}")
+        short = [[each.between(0, seconds) for each in records] for records in (sources, references)]
+        taken = sum(
+            _matches(source, short[1][seed - step])
+            for seed, source in enumerate(short[0])
+            for step in range(1, 6)
+        )
+        measure = f"By envelope: unrelated pairs of {seconds} s accepted"
+        yield Row(measure, f"{taken} of {5 * len(sources)}", "at most 1", taken <= 1)
+    lagged = [_activity(Clock(200, lag=rng.uniform(0, 3)), seed, 12) for seed in range(ENVELOPE_TRIALS)]
+    taken = sum(map(_matches, lagged, short[1]))
+    yield Row("By envelope: related pairs of 12 s accepted", f"{taken} of {ENVELOPE_TRIALS}")
+
+
+def _matches(source: Activity, reference: Activity) -> bool:
+    try:
+        fit_envelopes(source, reference)
+    except NoMatch:
+        return False
+    return True

@@ -75,7 +75,7 @@ class EnvelopeTracker:
             if self._fit and not self._doubt:
                 end = min(now, float(self._fit.map.inverse(reference.times[-1])))
                 self._check_recent(self._fit, source.between(end - RECENT, end), reference)
-            fit = fit_envelopes(source, reference)
+            fit = fit_envelopes(source, reference, tested=False)
             if self._fit is None or self._doubt or abs(fit.map(now) - self._fit.map(now)) > SAME_LAG:
                 _check_new(fit, source, reference)
         except NoMatch as error:
@@ -130,3 +130,4 @@ def _check_new(fit: EnvelopeFit, source: Activity, reference: Activity) -> None:
         raise NoMatch("too few contractions so far")
     if fit.confidence < LEAST_CONFIDENCE:
         raise NoMatch(f"the match is weak (confidence {fit.confidence:.2f} of {LEAST_CONFIDENCE:g})")
+    fit_envelopes(source, reference)  # with the test against chance

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from dsp.align.activity import RATE, Activity
+from dsp.align.significance import chance, is_one_contraction
 from dsp.align.time_map import NoMatch, TimeMap
 from dsp.force_lag import Lag, find_lag
 from dsp.sync.edges import Times
@@ -18,6 +19,9 @@ LEAST_CORRELATION = 0.6
 LEAST_CONFIDENCE = 0.6
 PARTS = ((LONGEST_PROBE, LEAST_CONFIDENCE), (40.0, 0.8))
 """Seconds of a record to try, and the confidence asked: every further try is another chance to be fooled."""
+MOST_CHANCE = 0.002
+MANY_CHANGES = 20.0
+"""Rises and falls that do not all meet by chance, so that the slow test of it is left out."""
 LEAST_SWING = 0.1
 """Of the activity's logarithm. Rest and a steady hold stay below it."""
 NEAR = 2.0  # s around a stated rough lag
@@ -38,6 +42,8 @@ class EnvelopeFit:
     centre: float
     covariance: Times
     """(2, 2): of the offset at `centre` and the slope, widened to 95 %."""
+    chance: float | None = None
+    """That unrelated contractions match as well: a p-value. None where it was not tested."""
 
     def uncertainty(self, time: float) -> float:
         """The 95 % bound at a source time, in seconds."""
@@ -45,20 +51,30 @@ class EnvelopeFit:
         return math.sqrt(lever @ self.covariance @ lever + UNSEEN**2)
 
     @property
+    def significant(self) -> bool:
+        """Whether chance is ruled out."""
+        return self.chance is None or self.chance <= MOST_CHANCE
+
+    @property
     def slope_uncertainty(self) -> float:
         """The 95 % bound of the map's slope."""
         return math.sqrt(self.covariance[1, 1])
 
 
-def fit_envelopes(source: Activity, reference: Activity, near: float | None = None) -> EnvelopeFit:
-    """`near` is a rough lag, within `NEAR` seconds. Raises `NoMatch` rather than give a weak match."""
+def fit_envelopes(
+    source: Activity, reference: Activity, near: float | None = None, *, tested: bool = True
+) -> EnvelopeFit:
+    """`near` is a rough lag, within `NEAR` seconds. Raises `NoMatch` rather than give a weak match.
+
+    Where the two are known to be related, `tested=False` saves the time of the test against chance.
+    """
     for activity, whose in ((source, "its"), (reference, "the reference's")):
         if activity.seconds < SHORTEST:
             raise NoMatch(f"{whose} EMG is flat, or shorter than {SHORTEST:g} s")
         if activity.values.std() < LEAST_SWING:
             raise NoMatch(f"{whose} EMG shows no contractions")
-    failure = None
-    for ours, theirs, least in _probes(source, reference):
+    failure, probes = None, list(_probes(source, reference))
+    for ours, theirs, least in probes:
         apart = theirs.start - ours.start
         bounds = (-math.inf, math.inf) if near is None else (near - apart - NEAR, near - apart + NEAR)
         found = find_lag(ours.values, theirs.values, RATE, bounds)
@@ -68,9 +84,18 @@ def fit_envelopes(source: Activity, reference: Activity, near: float | None = No
         offset = found.lag + apart
         first, last = max(ours.start, theirs.start - offset), min(ours.times[-1], theirs.times[-1] - offset)
         fit = _refine(source, reference, first, last, offset, found.confidence)
-        if fit and fit.correlation >= LEAST_CORRELATION:
+        if not (fit and fit.correlation >= LEAST_CORRELATION):
+            failure = failure or "the envelopes agree only in a part of their overlap"
+            continue
+        if not tested or fit.changes >= MANY_CHANGES:
             return fit
-        failure = failure or "the envelopes agree only in a part of their overlap"
+        fit = replace(fit, chance=chance(ours, theirs, bounds))
+        # No test can prove a single contraction. One in each record is how people mark a start on purpose.
+        if fit.significant or (is_one_contraction(source) and is_one_contraction(reference)):
+            return fit
+        failure = failure or (
+            f"unrelated contractions could match as well (p = {fit.chance:.2g}; {MOST_CHANCE:g} is needed)"
+        )
     raise NoMatch(failure)
 
 

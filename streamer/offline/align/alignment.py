@@ -71,10 +71,8 @@ class Aligned:
             entry |= {"matched": len(fit.pairs), "share": fit.share, "inverted": fit.inverted}
             entry |= {"period": fit.period, "slips": self.slips()}
         if self.envelopes:
-            entry |= {
-                "correlation": self.envelopes[2].correlation,
-                "confidence": self.envelopes[2].confidence,
-            }
+            match = self.envelopes[2]
+            entry |= {"correlation": match.correlation, "confidence": match.confidence, "p": match.chance}
         return entry
 
     def slips(self) -> list[dict[str, Any]]:
@@ -102,8 +100,11 @@ class Aligned:
                 yield f"{name}: {abs(slip['samples'])} samples{whose} vanished near index {slip['index']}."
             if len(slips) > 5:
                 yield f"{name}: there are {len(slips) - 5} more such slips; --json lists them."
-        if self.envelopes and self.envelopes[2].changes < 5:
-            yield f"{name}: the match rests on very few contractions, which unrelated records can share too."
+        if self.envelopes and not self.envelopes[2].significant:
+            yield (
+                f"{name}: the match rests on a single contraction, which unrelated records can share too "
+                f"(p = {self.envelopes[2].chance:.2g}). It holds if both recorded that same one."
+            )
 
 
 def align_inputs(inputs: Sequence[Input], by: str) -> list[Aligned]:

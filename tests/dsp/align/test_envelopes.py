@@ -1,6 +1,7 @@
 """Lag from the EMG itself, on whole records and live."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -55,6 +56,30 @@ def test_a_long_record_gives_its_drift():
 def test_a_weak_match_is_refused(samples, reason):
     with pytest.raises(NoMatch, match=reason):
         fit_envelopes(activity(samples(), BAND), activity(emg(DAQ, 60), DAQ))
+
+
+def test_short_records_match_their_own_contractions_and_hardly_ever_others():
+    sources, references = (
+        [activity(emg(clock, 12, seed), clock) for seed in range(100, 109)] for clock in (BAND, DAQ)
+    )
+    matched, by_chance = set(), 0
+    for (ours, source), (theirs, reference) in product(enumerate(sources), enumerate(references)):
+        try:
+            assert fit_envelopes(source, reference).significant
+            matched.add((ours, theirs))
+        except NoMatch as error:
+            by_chance += "could match as well" in str(error)
+    related = {(number, number) for number in range(9)}
+    assert related <= matched and len(matched - related) <= 1 < by_chance
+
+
+def test_a_single_contraction_is_matched_but_not_called_significant():
+    source, reference = (activity(emg(clock, 12, bursts=(Burst(5, 7),)), clock) for clock in (BAND, DAQ))
+    fit = fit_envelopes(source, reference)
+    assert (fit.map(3.0), fit.significant) == (pytest.approx(3 + BAND.lag, abs=0.02), False)
+    several = (Burst(1, 1.5), Burst(10, 12), Burst(20, 23))
+    with pytest.raises(NoMatch, match="could match as well"):
+        fit_envelopes(source, activity(emg(DAQ, 30, bursts=several), DAQ))
 
 
 def test_contractions_to_a_metronome_need_a_rough_lag():
