@@ -4,14 +4,17 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from devices.files.text.cells import is_comment
+from devices.files.text.cells import clock_seconds, is_comment
+from devices.files.text.leftovers import SMALL_TABLE
 from devices.files.text.rows import Body
 from streamer.errors import UserError
 from streamer.labels import is_counter, is_time, role_of, words_of
 from streamer.streams import Channel
+from streamer.units import fold
 
 _FEW_ROWS = 200
 """A longer table is no header or summary, whatever stands above or beside it."""
+_FILE = re.compile(r"\.[a-z]{3}$")
 _TAG = re.compile(
     r"(channel|chan|ch|sensor|device|muscle|signal|variable|source|type|node)( (id|name|type|no))?"
 )
@@ -19,43 +22,52 @@ _TAG = re.compile(
 
 def check_table(body: Body, channels: Sequence[Channel]) -> None:
     """Refuse what would be misread, and note the columns of words that are left out."""
-    lines = (
-        line for line in body.file.head[0][body.skip : body.skip + 2 * _FEW_ROWS] if not is_comment(line)
-    )
-    rows = [
-        cells for line in lines if len(cells := body.dialect.split(line)) > body.numbers[0] and any(cells)
-    ]
+    lines = body.file.head[0][body.skip : body.skip + 2 * _FEW_ROWS]
+    split = [body.dialect.split(line) for line in lines if not is_comment(line)]
+    rows = [cells for cells in split if _has_values(cells, body)]
     columns = [[cells[at] for cells in rows if at < len(cells) and cells[at]] for at in range(body.width)]
     named = [*channels, *[Channel("")] * body.width][: body.width]
     if body.file.first_row is None:
-        if len(rows) <= _FEW_ROWS and body.file.head[1] == 1:
-            _check_few(body, len(rows), columns[0], bool(channels))
+        _check_recording(body, named, len(rows), columns[0])
         _check_turns(body, named, columns)
     _check_words(body, named, columns)
 
 
-def _check_few(body: Body, rows: int, leading: list[str], named: bool) -> None:
-    above = [
-        line for line in body.file.head[0][: body.skip] if re.search(r"\w", line) and not is_comment(line)
-    ]
+def _has_values(cells: Sequence[str], body: Body) -> bool:
+    own = [cells[at] for at in body.numbers if at < len(cells) and cells[at]]
+    return any(body.dialect.number(cell) is not None or clock_seconds(cell) is not None for cell in own)
+
+
+def _check_recording(body: Body, channels: Sequence[Channel], rows: int, leading: list[str]) -> None:
+    lines, share = body.file.head
+    few, named = share == 1 and len(lines) < body.skip + _FEW_ROWS, any(one.name for one in channels)
+    texts = sum(bool(re.search(r"\w", line)) and not is_comment(line) for line in lines) - rows if few else 0
     labels = [
         cell for cell in leading if re.search(r"[^\W\d]{2}", cell) and not re.search(r"\d\d:\d\d", cell)
     ]
-    if body.width > max(256, 20 * rows) and (not named or labels):
+    labelled = 0 not in body.numbers and len(labels) == rows > 0
+    if few and (body.width > 5 * rows + 16 if labelled else body.width > max(256, 20 * rows) and not named):
         raise UserError(
             f"{body.file.path.name} has {rows} rows of {body.width} numbers, so its channels seem to lie in "
             "rows. Save it with one sample in each row, or add a row of names."
         )
-    if rows < min(len(above), 50) or (rows == 1 and body.width > 1 and len(body.numbers) < body.width):
-        cause = f"{len(above)} lines of text stand above {rows} of numbers"
-    elif 0 not in body.numbers and rows > 1 and len(set(labels)) == rows:
-        cause = f"each of its {rows} rows has a name of its own, such as {labels[0][:40]!r}"
+    if rows < min(texts, SMALL_TABLE):
+        cause = f"{rows} of its {rows + texts} lines are rows of numbers"
+    elif labelled and (few or not named) and (len(set(labels)) == rows or (few and _FILE.search(labels[0]))):
+        cause = f"its rows begin with names, such as {labels[0][:40]!r}"
+    elif _is_spectrum(channels[0], [body.dialect.number(cell) or 0.0 for cell in leading]):
+        cause = "its rows are frequencies"
     else:
         return
     raise UserError(
         f"{body.file.path.name} looks like a header or a summary, not a recording: {cause}. "
         f"Open the file that holds the samples. If these are, pass --set first_row={body.skip + 1}."
     )
+
+
+def _is_spectrum(first: Channel, values: list[float]) -> bool:
+    named = fold(first.unit) == "hz" or words_of(first.name) in ("freq", "frequency", "hz")
+    return named and len(values) > 8 and all(one < other for one, other in pairwise(values))
 
 
 def _check_turns(body: Body, channels: Sequence[Channel], columns: Sequence[list[str]]) -> None:

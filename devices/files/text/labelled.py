@@ -20,7 +20,7 @@ from streamer.units import is_unit
 
 _NUMBER = r"(?P<value>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|-?inf))"
 _BETWEEN = r"""[\s,;|>{}"']*"""
-_STAMP = re.compile(r'[\s\["]*((?:[\d/.-]{8,10}[ T])?\d[\d:.]*)[\]"]*(?: ?->|[,;\t :>])')
+_STAMP = re.compile(r'[\s\["]*((?:[\d/.-]{8,10}[ T])?\d[\d:.]*)[\]"]*(?:\s?->|[,;\t :>])')
 _STYLES = [
     re.compile(rf"{_BETWEEN}(?P<label>{label}){joint}{_NUMBER}{unit}{_BETWEEN}")
     for label, joint, unit in (

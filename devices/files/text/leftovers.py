@@ -16,14 +16,24 @@ is_statistic = re.compile(
 ).fullmatch
 
 
+def is_name(cell: str) -> bool:
+    """Whether a cell on its own names a column: one word that says what a signal or a summary is."""
+    channel = channel_of(cell)
+    return " " not in channel.name and bool(
+        channel.role or is_statistic(cell) or re.fullmatch(r"(?i)ch\w*\d", cell)
+    )
+
+
 def is_heading(cells: Sequence[str], below: Sequence[str], dialect: Dialect) -> bool:
     """Whether these are names over the cells below. A device's message is words too, but names no signal."""
     names = [cell for cell in cells if cell]
-    if len(names) < 2 or any(dialect.number(name) is not None or not words_of(name) for name in names):
+    if any(dialect.number(name) is not None or not words_of(name) for name in names):
         return False
     filled = sum(map(bool, below))
-    if len(names) not in (filled, filled - (not cells[0])):
+    if not names or len(names) not in (filled, filled - (not cells[0])):
         return False
+    if len(names) == 1:
+        return filled == 1 and is_name(names[0])
     known = sum(bool(channel_of(name).role or is_counter(name) or is_statistic(name)) for name in names)
     numbered = any(re.search(r"\d$", name) for name in names)
     return known > 1 if dialect.separator == " " else bool(known or numbered or len(names) > 2)

@@ -12,7 +12,7 @@ import numpy as np
 from devices.files.table import Rows, Table
 from devices.files.text.cells import BLANK, Dialect, clock_seconds, is_comment, spread
 from devices.files.text.file import TextFile
-from devices.files.text.leftovers import Leftovers, is_heading, is_statistic
+from devices.files.text.leftovers import Leftovers, is_heading, is_name, is_statistic
 from devices.files.text.regular import regular_rows
 from streamer.errors import UserError
 from streamer.labels import is_time
@@ -22,6 +22,7 @@ _MISSING_RUN = 4
 """So many empty rows in a run are missing samples. Fewer are spacing."""
 _MAX_HELD = 20
 """More doubtful rows than this are no footer."""
+_MESSAGE = re.compile(r"[^\W\d]{3}[ :=.!]")
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Body:
     def _parsed(self, texts: Iterator[str], whole: bool) -> Iterator[Rows]:
         """Doubtful rows are held until a sound one follows, so a footer or a cut line is no sample."""
         held: list[tuple[str, list[float]]] = []
-        leftovers, words = Leftovers(self.file), ""
+        leftovers, words = Leftovers(self.file), list[str]()
         read = empty = 0
         flooded = apart = False
         for text in texts:
@@ -109,17 +110,18 @@ class Body:
             counted, lines = 0, text.split("\n")[:-1]
             for at, line in enumerate(lines):
                 row, sound = self._row(line, faults)
-                if row is None:
-                    empty, apart = empty + sound, True
+                if row is None or (apart and self._is_header(line)):
+                    empty, apart = empty + (sound and row is None), True
                     if re.search(r"\w", line) and not is_comment(line) and not self._is_header(line):
-                        leftovers.add(words := line)
+                        leftovers.add(line)
+                        words = [*words[-8:], line]
                     continue
-                if words and self._opens_table(words, line):
+                if heading := next((above for above in words if self._opens_table(above, line)), None):
                     rest = len(lines) - at + next(texts, "").count("\n")
-                    leftovers.next_table(words, read + len(rows), rest)
+                    leftovers.next_table(heading, read + len(rows), rest)
                     yield np.array(rows).reshape(-1, self.width)
                     return
-                words = ""
+                words = []
                 # A spreadsheet's means stand under the columns, after an empty row and without a time.
                 sound = sound and not (apart and math.isnan(row[self.numbers[0]]) and self._led)
                 if not sound and len(held) < _MAX_HELD and not flooded:
@@ -165,11 +167,9 @@ class Body:
                 elif column not in self.mixed:
                     unread.append(cell)
         if unread and not re.match(r"\W*\d", unread[0]):
-            # In a lone column, one word may be a garbled sample. Several are a message.
-            message = not found and (
-                self.width > 1 or self._is_header(line) or re.search(r"[^\W\d]{3}[ :=.]", line)
-            )
-            if message or is_statistic(unread[0]):
+            # In a lone column, a word may be a garbled sample, unless it is a name or a message.
+            said = self.width > 1 or self._is_header(line) or is_name(unread[0]) or _MESSAGE.search(line)
+            if (said and not found) or is_statistic(unread[0]):
                 return None, False
         if extra := [cell for cell in cells[self.width :] if re.fullmatch(r"[-+]?[\d.,]+", cell)]:
             row, unread = [math.nan] * self.width, extra

@@ -13,7 +13,6 @@ from devices.files.text.kinds import column_kinds
 from devices.files.text.leftovers import SMALL_TABLE, is_heading
 from devices.files.text.rows import Body
 from streamer.errors import UserError
-from streamer.labels import role_of
 
 _OPENS_DATA = re.compile(
     r"(?i)\W*((begin|start)[\W_]*(of[\W_]*)?)?(raw )?data\W*|\W*end[\W_]*(of[\W_]*)?header\W*"
@@ -46,19 +45,29 @@ def _first_row(export: Export, body: Body, rows: _Rows) -> int:
     resume = 0
     for at, cells in _filled(lines, dialect, 0):
         whole = len(cells) >= width and _numbers_in(cells, body) >= needed
-        if whole and at >= resume and not (len(passed) < 12 and _heads_columns(cells, rows, dialect)):
+        if (
+            whole
+            and at >= resume
+            and not (len(passed) < 12 and _heads_columns(cells, rows, dialect, len(lines) - at))
+        ):
             resume = _end_of_header(at, lines, body)
             if not resume:
                 _tell(export, passed, at)
                 return at
-        if whole or (len(cells) > 1 and all(dialect.number(cell) is not None for cell in cells)):
+        if whole or _begins_as_row(cells, dialect):
             passed.append(at)
     raise _no_rows(export)
 
 
+def _begins_as_row(cells: Sequence[str], dialect: Dialect) -> bool:
+    """Whether this may be a row of another table, of whatever width."""
+    values = [dialect.number(cell) for cell in cells if cell]
+    return values.count(None) <= (clock_seconds(cells[0]) is not None)
+
+
 def _tell(export: Export, passed: list[int], first: int) -> None:
     """Of the rows of numbers above the first sample."""
-    if len(passed) > 4 * SMALL_TABLE:
+    if len(passed) > SMALL_TABLE:
         raise UserError(
             f"{export.file.path.name} holds two tables, from lines {passed[0] + 1} and {first + 1}. "
             f"Choose one, e.g. with --set first_row={first + 1}."
@@ -115,21 +124,15 @@ def _end_of_header(at: int, lines: Sequence[str], body: Body) -> int:
         ]
         if not words or lines[line] in lines[:at] or len(lines) - line < 2 * (line - at):
             continue
-        named = is_heading(cells, below, body.dialect) or (
-            body.width == 1 and place < 8 and _is_name(lines[line])
-        )
-        if named or (place < 2 and len(words) >= max(2, body.width)) or _OPENS_DATA.fullmatch(lines[line]):
+        titled = place < 2 and len(words) >= max(2, body.width)
+        if titled or is_heading(cells, below, body.dialect) or _OPENS_DATA.fullmatch(lines[line]):
             return line + 1
     return 0
 
 
-def _is_name(line: str) -> bool:
-    return len(line.split()) <= 2 and role_of(line) is not None
-
-
-def _heads_columns(cells: list[str], rows: _Rows, dialect: Dialect) -> bool:
-    """Whether a row of numbers counts, numbers or describes the columns, as no row below it does."""
-    if numbers_columns(cells):
+def _heads_columns(cells: list[str], rows: _Rows, dialect: Dialect, left: int) -> bool:
+    """Whether a row, with `left` lines from it on, counts, numbers or describes the columns."""
+    if numbers_columns(cells) or set(cells) == {"-"}:  # the dashes stand for no unit
         return True
     rows = [row for row in rows if row != cells and len(row) >= len(cells)]
     if len(rows) < 20:
@@ -140,17 +143,25 @@ def _heads_columns(cells: list[str], rows: _Rows, dialect: Dialect) -> bool:
     rows = rows[len(rows) // 10 :]  # clear of any other such row
     leading = _values([row[0] for row in rows], dialect)
     timed = len(leading) == len(rows) and leading == sorted(leading) and leading[0] < leading[-1]
-    if not cells[0]:
-        return timed
-    columns = [at for at, cell in enumerate(cells) if cell]
-    if not all(cells[at].isdigit() for at in columns):
+    columns = [_values([row[at] for row in rows], dialect) for at, cell in enumerate(cells) if cell]
+    if len(own) < len(columns) or not all(columns) or not all(value >= 0 and value % 1 == 0 for value in own):
         return False
-    fractions = [at for at in columns if not any(row[at].lstrip("-").isdigit() for row in rows)]
+    if not cells[0] and timed:
+        return True
+    fractional = [sum(value % 1 != 0 for value in column) > len(column) / 2 for column in columns]
+    outside = [_is_outside(value, column) for value, column in zip(own, columns, strict=True)]
     if own[0] in (0, 1) and own == [own[0] + at for at in range(len(own))] and len(own) > 1:
-        return fractions == columns and not timed  # `0,1` is also the first row of a time and a cosine
-    largest = {at: max(map(abs, _values([row[at] for row in rows], dialect)), default=0) for at in fractions}
-    apart = [at for at in fractions if float(cells[at]) > max(3 * largest[at], 9)]
-    return len(apart) >= len(columns) / 2
+        bare = "".join(cells).isdigit() and all(fractional)
+        return (bare or (all(outside) and len(own) > 2)) and not timed  # a time and a cosine begin `0,1` too
+    if len(set(own)) == 1 and ((len(own) > 1 and 0 <= left - own[0] < 4) or (own[0] > 9e8 and all(outside))):
+        return True  # the number of rows, or a date
+    stray = [far and rough and value > 9 for far, rough, value in zip(outside, fractional, own, strict=True)]
+    return sum(stray) >= len(own) / 2
+
+
+def _is_outside(value: float, column: Sequence[float]) -> bool:
+    low, high = min(column), max(column)
+    return not 2 * low - high <= value <= 2 * high - low
 
 
 def _values(cells: Sequence[str], dialect: Dialect) -> list[float]:
