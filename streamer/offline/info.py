@@ -53,7 +53,8 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
         names, roles = (max(len(channel[key]) for channel in stream["channels"]) for key in ("name", "role"))
         for channel in stream["channels"]:
             number += 1
-            yield f"{number:5}  {channel['name']:{names}}  {channel['role']:{max(roles, 5)}}  {channel['unit']}"
+            name, role = channel["name"].ljust(names), channel["role"].ljust(max(roles, 5))
+            yield f"{number:5}  {name}  {role}  {channel['unit']}"
     if markers := result["markers"]:
         yield f"Markers: {len(markers):,}" + (" (--json lists all)" if len(markers) > _SHOWN_MARKERS else "")
         yield from (

@@ -4,12 +4,15 @@ import platform
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from streamer.bus.mailbox import Mailbox
 from streamer.bus.wire import DAEMON, SAMPLE_KINDS, Array, Header
 from streamer.errors import UserError
+from streamer.streams import Channel
+from streamer.xdf_format import KEEP_STAMPS, channel_fields, stream_type
 
 try:
     import pylsl
@@ -18,8 +21,6 @@ except RuntimeError as error:
 
 _BUFFERED = 30
 """Seconds that liblsl holds for a slow inlet."""
-_UNITS = {"V": "volts", "mV": "millivolts", "uV": "microvolts", "µV": "microvolts", "μV": "microvolts"}
-_TYPES = {"emg": "EMG", "accel": "Accelerometer", "force": "Force"}
 
 
 class LslOutlet:
@@ -93,16 +94,17 @@ def _describe(source: str, kind: str, topic: Header) -> "pylsl.StreamInfo":
     source_id = f"myostream:{platform.node()}:{name}".replace("'", "_")
     if kind not in SAMPLE_KINDS:
         return pylsl.StreamInfo(name, "Markers", 1, 0.0, pylsl.cf_string, source_id)
-    channels = topic["channels"]
-    roles = {channel["role"] for channel in channels}
-    content = next((_TYPES[role] for role in _TYPES if role in roles), "Misc")
+    channels = [Channel(**channel) for channel in topic["channels"]]
+    content = stream_type(channels)
     info = pylsl.StreamInfo(name, content, len(channels), topic["rate"], pylsl.cf_double64, source_id)
     listed = info.desc().append_child("channels")
     for channel in channels:
-        entry = listed.append_child("channel")
-        entry.append_child_value("label", channel["name"])
-        entry.append_child_value("unit", _UNITS.get(channel["unit"], channel["unit"]) or "none")
-        entry.append_child_value("type", _TYPES.get(channel["role"], "Misc"))
-    # Our stamps are even already. A reader that fitted a line through them would smear the gaps.
-    info.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
+        _append(listed, "channel", channel_fields(replace(channel, unit=channel.unit or "none")))
+    _append(info.desc(), "synchronization", KEEP_STAMPS)
     return info
+
+
+def _append(parent: "pylsl.XMLElement", tag: str, fields: dict[str, str]) -> None:
+    element = parent.append_child(tag)
+    for field, text in fields.items():
+        element.append_child_value(field, text)

@@ -9,15 +9,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamer import xdf_format as xdf
 from streamer.bus.wire import DAEMON, Array
-from streamer.record import xdf
 from streamer.streams import Stream
+from streamer.xdf_format import CONTENTS_STREAM, FIRST_FREE_STREAM, FORMAT, INDEX_STREAM
 
-FORMAT = 1
-_INDEX, _CONTENTS, _FIRST_FREE = 1, 2, 3
 _CHECKPOINT_BYTES = 4 * 2**20
-_UNITS = {"µV": "microvolts", "uV": "microvolts", "mV": "millivolts", "V": "volts"}
-_TYPES = {"emg": "EMG", "accel": "Accelerometer", "force": "Force", "sync": "Sync"}
 
 
 @dataclass
@@ -54,7 +51,7 @@ class Layout:
         self._parts: dict[str, _Part] = {}
         self._topics: dict[str, int] = {}
         self._tallies: dict[int, _Tally] = {}
-        self._next_id = _FIRST_FREE
+        self._next_id = FIRST_FREE_STREAM
         self._landmarks: list[int] = []
         self._newest: dict[int, int] = {}
         own = {"format": FORMAT, "whole": str(whole).lower(), "about": _json(about)}
@@ -81,14 +78,14 @@ class Layout:
         if samples.dtype.name not in part.ids:
             self._begin_signal(part, samples.dtype, float(times[0]))
         number = part.ids[samples.dtype.name]
-        if _INDEX not in self._tallies:
-            self._begin_table(_INDEX, "index", ["stream_id", "index"], float(times[0]))
+        if INDEX_STREAM not in self._tallies:
+            self._begin_table(INDEX_STREAM, "index", ["stream_id", "index"], float(times[0]))
         if not self._tallies[number].count:
             self._landmarks.append(self._size)
         self._newest[number] = self._size
-        entry = xdf.numbers(_INDEX, times[:1], np.array([[number, index]], np.int64))
+        entry = xdf.numbers(INDEX_STREAM, times[:1], np.array([[number, index]], np.int64))
         self._put(entry + xdf.numbers(number, times, samples))
-        self._note(_INDEX, times[0], 1)
+        self._note(INDEX_STREAM, times[0], 1)
         self._note(number, times[-1], len(times))
         if self._size - self._checked > _CHECKPOINT_BYTES:
             self.checkpoint()
@@ -107,14 +104,16 @@ class Layout:
         """List the blocks that opening needs, so that a reader can start from the end and skip the rest."""
         if self._size == self._checked or not self._tallies:
             return
-        if _CONTENTS not in self._tallies:
-            self._begin_table(_CONTENTS, "contents", ["offset"], self._time)
+        if CONTENTS_STREAM not in self._tallies:
+            self._begin_table(CONTENTS_STREAM, "contents", ["offset"], self._time)
         offsets = [self._size, self._chain, *self._landmarks, *self._newest.values()]
         if self._landmarks:
             self._chain, self._landmarks = self._size, []
         times = np.full(len(offsets), self._time)
-        self._put(xdf.BOUNDARY + xdf.numbers(_CONTENTS, times, np.array(offsets, np.int64)[:, None]))
-        self._note(_CONTENTS, self._time, len(offsets))
+        self._put(
+            xdf.BOUNDARY_BLOCK + xdf.numbers(CONTENTS_STREAM, times, np.array(offsets, np.int64)[:, None])
+        )
+        self._note(CONTENTS_STREAM, self._time, len(offsets))
         self._checked = self._size
 
     def finish(self) -> None:
@@ -140,18 +139,12 @@ class Layout:
 
     def _begin_signal(self, part: _Part, dtype: np.dtype[Any], time: float) -> None:
         stream = part.stream
-        types = [_TYPES.get(channel.role or "", "Misc") for channel in stream.channels]
-        labels = [
-            {"label": channel.name, "unit": _UNITS.get(channel.unit, channel.unit), "type": kind}
-            for channel, kind in zip(stream.channels, types, strict=True)
-        ]
         own = {"kind": "raw", "name": stream.name, "part": part.number, "order": part.order}
         own |= {"dtype": dtype.name, "channels": [*map(asdict, stream.channels)], "settings": part.settings}
-        # Without can_drop_samples, pyxdf would draw one line through the stamps and smear the gaps.
-        desc = {"channels": {"channel": labels}, "synchronization": {"can_drop_samples": "true"}}
-        kind = "EMG" if "EMG" in types else types[0]
-        stored = xdf.channel_format(dtype)
-        fields = _fields(stream.name, kind, len(types), stream.rate, stored, {**desc, DAEMON: _json(own)})
+        labels = [*map(xdf.channel_fields, stream.channels)]
+        desc = {"channels": {"channel": labels}, "synchronization": xdf.KEEP_STAMPS, DAEMON: _json(own)}
+        kind, stored = xdf.stream_type(stream.channels), xdf.channel_format(dtype)
+        fields = _fields(stream.name, kind, len(labels), stream.rate, stored, desc)
         part.ids[dtype.name] = number = self._new_id()
         self._begin(number, fields, time)
 

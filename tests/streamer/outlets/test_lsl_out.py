@@ -2,12 +2,15 @@ import json
 import subprocess
 import sys
 import time
+from functools import partial
 from importlib.util import find_spec
+from xml.etree import ElementTree
 
 import numpy as np
 import pylsl
 import pytest
 
+from streamer.xdf_format import described_channel
 from tests.running import DEADLINE, Daemon, first, free_port, wait_for
 
 RECEIVER = """
@@ -31,7 +34,7 @@ def name():
 
 @pytest.fixture(scope="module")
 def daemon(name):
-    with Daemon("sim", "--name", name, "--lsl") as daemon:
+    with Daemon("sim", "--name", name, "--lsl", "--emg", "emg1,emg2", "--envelope", "force") as daemon:
         yield daemon
 
 
@@ -61,6 +64,19 @@ def test_topics_are_lsl_streams_with_labels_units_and_even_stamps(daemon, name):
     np.testing.assert_allclose(np.diff(stamps), 1 / 200, atol=1e-6)
     assert stamps[-1] <= now and origin == pytest.approx(started, abs=0.01)
     del envelope, bursts
+
+
+def test_roles_that_the_user_gave_are_in_the_description(daemon, name):
+    info = open_inlet(f"{name}-raw").info(DEADLINE)
+    xml = ElementTree.fromstring(info.as_xml())
+    channels = [described_channel(partial(one.findtext, default=""), "EMG") for one in xml.iter("channel")]
+    assert {c.name: c.role for c in channels if c.given} == {
+        "emg1": "emg",
+        "emg2": "emg",
+        "force": "envelope",
+    }
+    assert xml.findtext("desc/channels/channel[label='force']/type") == "Envelope"
+    assert xml.findtext("desc/synchronization/can_drop_samples") == "True"
 
 
 def test_mne_lsl_reads_the_labels_units_and_values(daemon, name):

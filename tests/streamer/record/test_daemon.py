@@ -1,7 +1,6 @@
 """Recording on real daemons, and replaying what they wrote."""
 
 import json
-import resource
 import signal
 import time
 import uuid
@@ -112,6 +111,8 @@ def test_a_killed_daemon_loses_at_most_the_last_second(tmp_path, after):
 
 
 def test_the_record_command_and_a_disk_that_fills(tmp_path):
+    import resource
+
     with Daemon("sim", "--record-folder", tmp_path) as daemon:
         bus = ("--bus", daemon.bus)
         daemon.until(lambda status: status["sources"]["sim"]["samples"])

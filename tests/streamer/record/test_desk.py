@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import resource
 import subprocess
 import sys
 import threading
@@ -25,6 +24,8 @@ from tests.streamer.record.feeding import PAIR, Feed, by_pyxdf, opened, ramp, re
 @contextmanager
 def disk_of(size):
     """No file of this process can grow past `size` bytes."""
+    import resource
+
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
     try:

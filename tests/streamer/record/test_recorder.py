@@ -8,6 +8,8 @@ import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.cli.files import convert
+from streamer.offline.loading import File
 from streamer.streams import Channel, Marker
 from tests.streamer.record.feeding import PAIR, Feed, by_pyxdf, opened, ramp, read
 
@@ -99,6 +101,24 @@ def test_names_units_roles_and_limits_come_back(tmp_path):
     assert [stream.name for stream in opened(feed.path, name="me", named=True).streams] == ["me", "me.right"]
     listed = by_pyxdf(feed.path)["right"]["info"]["desc"][0]["channels"][0]["channel"]
     assert listed[1] == {"label": ["biceps"], "unit": ["microvolts"], "type": ["EMG"]}
+
+
+def test_an_envelope_and_the_users_word_survive_recording_and_converting(tmp_path):
+    with Feed(tmp_path, "a.xdf") as feed:
+        feed.describe(channels=(Channel("grip", "V", "envelope", given=True), PAIR[0]))
+        feed.raw(0, ramp(0, 5))
+    convert(str(feed.path), tmp_path / "b.xdf")
+    channels = File(str(tmp_path / "b.xdf"), {}).streams[0].channels
+    assert [(channel.role, channel.given) for channel in channels] == [("envelope", True), ("emg", False)]
+
+
+def test_matlab_is_not_sent_searching_for_dropped_frames(tmp_path):
+    """Its load_xdf does that for exactly `true`. pyxdf keeps the stamps in any case."""
+    with Feed(tmp_path, "a.xdf") as feed:
+        feed.describe()
+        feed.raw(0, ramp(0, 5))
+    (desc,) = by_pyxdf(feed.path)["arm"]["info"]["desc"]
+    assert desc["synchronization"] == [{"can_drop_samples": ["True"]}]
 
 
 def test_a_recording_from_mid_session_starts_at_zero(tmp_path):
