@@ -7,6 +7,7 @@ import zlib
 from importlib import import_module
 from pathlib import Path
 
+from devices.files.sets import missing, set_of
 from streamer.errors import UserError, suggest
 from streamer.streams import Recording, Source
 
@@ -17,6 +18,10 @@ _SIGNATURES = {
     "npy": rb"\x93NUMPY",
     "sheet": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "edf": rb"(0 {7}|\xffBIOSEMI).{176}[ \d]{8}.{44}[-\d ]{8}",
+    "poly5": rb"POLY SAMPLE FILE",
+    "smr": rb"[\x01-\x09]\x00\(C\) CED",
+    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision [\w -]*(Header|Marker) File",
+    "acq": rb"..(\0\0\0[\x1e-\xff]\0...\0[^\0]|[\x1e-\xff]\0\0\0...\0[^\0]\0)",
     "c3d": rb"[\x02-\x08\x0b-\x0c\x0e-\x1f]\x50.{0,30}\x00\x00",
 }
 _EXTRA = ("bioread", "neo", "python_calamine", "wfdb")
@@ -55,6 +60,10 @@ def _kind(path: Path) -> str:
         head = file.read(256)
     if not head:
         raise UserError(f"{path} is empty. Check that the recording was saved, or copy it again.")
+    if head.startswith(b"version https://git-lfs"):
+        raise UserError(f"{path} is only Git LFS's pointer to a file. Fetch the file with: git lfs pull")
+    if found := set_of(path):  # bare samples may start like anything
+        return found[0]
     if head.startswith(b"\x1f\x8b"):
         if not _holds_xdf(path):
             raise UserError(f"{path} is compressed with gzip. Unpack it first.")
@@ -64,12 +73,19 @@ def _kind(path: Path) -> str:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return kind
-    if _is_document(path, head):
-        raise UserError(f"{path} is JSON, XML or HTML. Save it as CSV, with one sample in each row.")
-    if head.startswith(b"version https://git-lfs"):
-        raise UserError(f"{path} is only Git LFS's pointer to a file. Fetch the file with: git lfs pull")
+    _refuse_known(path, head)
     # MAT version 4 has no signature.
     return "mat" if path.suffix.lower() == ".mat" and b"\0\0" in head[:20] else "text"
+
+
+def _refuse_known(path: Path, head: bytes) -> None:
+    """What has no reader, but a remedy."""
+    if _is_document(path, head):
+        raise UserError(f"{path} is JSON, XML or HTML. Save it as CSV, with one sample in each row.")
+    if path.suffix.lower() == ".smrx" and b"\0" in head:
+        raise UserError(f"{path} is in Spike2's 64-bit format. In Spike2, export it as .smr or .mat.")
+    if path.suffix.lower() == ".eeg" and b"\0" in head:
+        raise missing(path, f"{path.stem}.vhdr")
 
 
 def _is_document(path: Path, head: bytes) -> bool:

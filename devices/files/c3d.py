@@ -1,4 +1,8 @@
-"""C3D: analog channels, marker trajectories and events, read a few frames at a time."""
+"""C3D: analog channels, marker trajectories and events, read a few frames at a time.
+
+Neither library can take its place. ezc3d loads a file whole (320 MB for one of 48). py-c3d streams, but
+refuses sound files: those at 119.88 frames a second, for one, and those of over 255 analog channels.
+"""
 
 import math
 import struct
@@ -11,10 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.channels import decode_label, role_of
+from devices.files.native import in_order, length_notes
 from devices.files.options import NoOptions
 from devices.files.recording import Blocks, FileRecording, Track, block_rows, check_count, damaged, no_samples
 from devices.files.timing import round_rate
+from streamer.labels import decode_label, role_of
 from streamer.streams import MAX_CHANNELS, Channel, Marker, Source
 
 _INTEL, _DEC, _MIPS = 84, 85, 86
@@ -132,9 +137,8 @@ def _open(path: Path, source: Source) -> FileRecording:
         raise ValueError("its header contradicts itself")
     check_count(path, max(3 * points, analog // max(per_frame, 1)), MAX_CHANNELS, "channels")
     size, values, offset = 4 if scale < 0 else 2, 4 * points + analog, 512 * (block - 1)
-    count = min(
-        _frame_count(parameters, first, last), (path.stat().st_size - offset) // max(size * values, 1)
-    )
+    declared = _frame_count(parameters, first, last) or _frames_to_end(path, offset, max(size * values, 1))
+    count = min(declared, (path.stat().st_size - offset) // max(size * values, 1))
     if count < 1 or not values:
         raise no_samples(path)
     decode = parameters.floats if scale < 0 else partial(np.frombuffer, dtype=f"{parameters.order}i2")
@@ -159,12 +163,12 @@ def _open(path: Path, source: Source) -> FileRecording:
                 start,
             )
         )
-    markers = _events(parameters)
-    return FileRecording(path, source, tracks, lambda: markers)
+    markers = _markers(parameters, header)
+    return FileRecording(path, source, tracks, lambda: markers, length_notes(count / rate, declared / rate))
 
 
 def _frame_count(parameters: _Parameters, first: int, last: int) -> int:
-    """The header's 16 bits run out in a long trial, and makers put the true number in different places."""
+    """Or 0, if unknown. The header's 16 bits run out in a long trial, and makers differ on where it goes."""
     ends = [
         parameters.numbers(f"TRIAL:ACTUAL_{end}_FIELD", 2)[:2] % 65536 @ [1, 65536]
         for end in ("START", "END")
@@ -175,7 +179,16 @@ def _frame_count(parameters: _Parameters, first: int, last: int) -> int:
     )
     if long > 65535 or ends[1] > 65535:
         return int(long)
-    return last - first + 1 if last < 65535 else 2**62
+    return last - first + 1 if last < 65535 else 0
+
+
+def _frames_to_end(path: Path, offset: int, frame: int) -> int:
+    """But for the zeros that fill the last block."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(0, size - 511))
+        tail = file.read()
+    return min((size - offset) // frame, -((offset + len(tail) - len(tail.rstrip(b"\0")) - size) // frame))
 
 
 def _analog(
@@ -219,12 +232,19 @@ def _points(
     return [Channel(f"{label} {axis}", unit, "other") for label in labels for axis in "XYZ"], samples_of
 
 
-def _events(parameters: _Parameters) -> list[Marker]:
-    times = parameters.numbers("EVENT:TIMES")
+def _markers(parameters: _Parameters, header: bytes) -> list[Marker]:
+    """The events of the parameters, and those of the header that do not repeat one."""
+    times = parameters.numbers("EVENT:TIMES").tolist()
     count = min(len(times) // 2, int(parameters.numbers("EVENT:USED", 1, len(times))[0]))
     contexts, labels = (parameters.texts(f"EVENT:{key}", count) for key in ("CONTEXTS", "LABELS"))
-    events = sorted(
+    events = [
         (60 * times[2 * at] + times[2 * at + 1], f"{contexts[at]} {labels[at]}".strip())
         for at in range(count)
-    )
-    return [Marker(text, float(time)) for time, text in events if math.isfinite(time)]
+    ]
+    (count,) = struct.unpack_from(f"{parameters.order}H", header, 300)
+    early = []
+    for at, time in enumerate(parameters.floats(header[304:376])[: count if count <= 18 else 0].tolist()):
+        label = decode_label(header[396 + 4 * at :][:4])
+        if not any(abs(time - other) < 1e-4 and label in text for other, text in events):
+            early.append((time, label or f"event {at + 1}"))
+    return in_order(events + early)

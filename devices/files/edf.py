@@ -1,11 +1,15 @@
-"""EDF, EDF+, BDF and BDF+, read a few records at a time."""
+"""EDF, EDF+, BDF and BDF+, read a few records at a time.
+
+edfio reads cut files too, but not in flat memory: it loads a BDF whole (890 MB for a file of 118), and
+keeps resident all that it has read of an EDF.
+"""
 
 import math
 import re
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate
 from pathlib import Path
@@ -14,7 +18,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.channels import decode_label, role_of
+from devices.files.native import in_order, length_notes
 from devices.files.options import NoOptions
 from devices.files.recording import (
     BLOCK_VALUES,
@@ -28,7 +32,9 @@ from devices.files.recording import (
     no_samples,
 )
 from devices.files.timing import round_rate
-from streamer.streams import MAX_CHANNELS, Channel, Marker, Source
+from devices.files.triggers import is_trigger, trigger_events
+from streamer.labels import decode_label, role_of
+from streamer.streams import MAX_CHANNELS, Channel, Marker, Role, Source
 
 MAX_RECORD = 1 << 28
 _FILLER = "BAD_ACQ_SKIP"
@@ -47,6 +53,8 @@ class _Signal:
     """Where its values start in a record, and how many they are."""
     gain: float
     offset: float
+    biosemi: bool = False
+    """Whether it is BioSemi's Status, whose bits count whatever its range says."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +66,12 @@ class _Layout:
     record: int
     """Bytes of the header, and of each record."""
     records: int
+    declared: int
+    """Records in the file, and by its header."""
     duration: float
     interrupted: bool
+    converted: bool
+    """Whether `convert` wrote it, which gives all markers as annotations."""
     signals: Sequence[_Signal]
     notes: Sequence[_Signal]
 
@@ -78,7 +90,7 @@ class _Layout:
 
 
 def open_edf(path: Path, source: Source) -> FileRecording:
-    """A stream for each rate. Annotations become markers, and the pauses of EDF+D gaps."""
+    """A stream for each rate. Annotations and trigger codes become markers, and the pauses of EDF+D gaps."""
     source.parse_options(NoOptions)
     try:
         layout = _layout(path)
@@ -89,20 +101,29 @@ def open_edf(path: Path, source: Source) -> FileRecording:
     with path.open("rb") as file:
         origin = layout.onset(file, 0)
         span = layout.onset(file, layout.records - 1) - origin if layout.interrupted else 0.0
-    notes = cache(partial(_annotations, layout, origin))
+    annotations = cache(partial(_annotations, layout, origin))
+    notes = length_notes(layout.records * layout.duration, layout.declared * layout.duration)
     tracks = []
     for count in dict.fromkeys(signal.count for signal in layout.signals):
         signals = [signal for signal in layout.signals if signal.count == count]
         rate = round_rate(count / layout.duration, 0.0)
         length = max(layout.records * count, round(span * rate) + count)
         channels = [signal.channel for signal in signals]
-        blocks = partial(_unfilled, partial(_blocks, layout, signals, origin), notes, rate, channels[0].name)
+        filled = partial(_blocks, layout, signals, origin)
+        blocks = partial(_unfilled, filled, annotations, rate, channels[0].name)
         tracks.append(Track(rate, channels, blocks, length))
 
+    @cache
     def markers() -> list[Marker]:
-        return [Marker(text, onset) for onset, _, text in notes() if not text.startswith(_FILLER)]
+        events = [(onset, text) for onset, _, text in annotations() if not text.startswith(_FILLER)]
+        for signal in () if layout.converted else layout.signals:
+            name, rate = signal.channel.name, signal.count / layout.duration
+            if name.lower() == "status" or is_trigger(signal.channel):
+                codes = replace(signal, gain=1.0, offset=0.0) if signal.biosemi else signal
+                events += trigger_events(_blocks(layout, [codes], origin), rate, name, notes)
+        return in_order(events)
 
-    return FileRecording(path, source, tracks, markers)
+    return FileRecording(path, source, tracks, markers, notes)
 
 
 def _number(field: str) -> float:
@@ -138,8 +159,10 @@ def _layout(path: Path) -> _Layout:
     duration = _number(decode_label(head[244:252]))
     if signals and not 1e-9 < duration < 1e9:
         raise ValueError(f"its records last {duration:g} s")
-    records = min(declared, held) if declared > 0 else held
-    return _Layout(path, size, header, record, records, duration, head[195:197] == b"+D", signals, notes)
+    interrupted, converted = head[195:197] == b"+D", b" myostream " in head[88:168]
+    return _Layout(
+        path, size, header, record, held, declared, duration, interrupted, converted, signals, notes
+    )
 
 
 def _signal(fields: Sequence[str], first: int) -> _Signal:
@@ -155,8 +178,15 @@ def _signal(fields: Sequence[str], first: int) -> _Signal:
     else:
         limits = min(low, high), max(low, high)
     gain = (high - low) / (digital_high - digital_low)
-    channel = Channel(label, unit, role_of(label, unit) or role_of(transducer), limits)
-    return _Signal(channel, first, int(count), gain, low - digital_low * gain)
+    channel = Channel(label, unit, _role(label, unit, transducer), limits)
+    return _Signal(
+        channel, first, int(count), gain, low - digital_low * gain, transducer == "Triggers and Status"
+    )
+
+
+def _role(label: str, unit: str, transducer: str) -> Role | None:
+    named, stated = role_of(label, unit), role_of(transducer)
+    return stated if (named, stated) == ("emg", "envelope") else named or stated
 
 
 def _integers(data: NDArray[np.uint8], size: int) -> NDArray[Any]:

@@ -2,6 +2,8 @@
 
 The file is continuous, because most readers refuse or ignore the other kind. Where a sample is missing,
 the one before it is held, under the annotation that MNE uses for that.
+
+edfio cannot write it in flat memory: it takes whole signals, and builds all records before it writes one.
 """
 
 import math

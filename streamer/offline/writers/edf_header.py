@@ -18,6 +18,7 @@ _LARGEST_VALUE = 1e90
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _TRANSDUCERS = {
     "emg": "EMG electrode",
+    "envelope": "EMG envelope",
     "accel": "accelerometer",
     "force": "force sensor",
     "sync": "sync line",

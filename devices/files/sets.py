@@ -1,0 +1,64 @@
+"""Recordings of several files, of which the user may name any: BrainVision's and WFDB's."""
+
+import re
+from pathlib import Path
+
+from streamer.errors import UserError
+
+WFDB_ANNOTATIONS = (".atr", ".ann", ".qrs", ".evt", ".event", ".events", ".trigger")
+_KINDS = {".vhdr": "brainvision", ".hea": "wfdb"}
+_BY_NAME = {".vhdr": (".eeg", ".vmrk"), ".hea": WFDB_ANNOTATIONS}
+"""A header's companions that need only share its name. Any other is one if the header names it."""
+_DATA = (".dat", ".eeg", ".mat", ".seg", ".vmrk")
+MAX_HEADER = 1 << 24
+"""Bytes."""
+
+
+def set_of(path: Path) -> tuple[str, Path] | None:
+    """The kind and the header of the set that a file belongs to."""
+    suffix = path.suffix.lower()
+    if suffix in _KINDS:
+        return _KINDS[suffix], path
+    for ending, companions in _BY_NAME.items():
+        header = beside(path, path.stem + ending) if suffix in (*companions, *_DATA) else None
+        if header and (suffix in companions or _names(header, path)):
+            return _KINDS[ending], header
+    if suffix in _DATA:
+        for header in _neighbours(path):
+            if header.suffix.lower() in _KINDS and _names(header, path):
+                return _KINDS[header.suffix.lower()], header
+    return None
+
+
+def beside(path: Path, name: str) -> Path | None:
+    """The file of this name in the same folder, in whatever case: sets travel from Windows."""
+    return next(
+        (one for one in (path.parent / name, *_neighbours(path)) if _is_named(one, name) and one.is_file()),
+        None,
+    )
+
+
+def missing(path: Path, name: str) -> UserError:
+    """The error for a set that lacks a file."""
+    return UserError(f"{path.name} cannot be read without {name}. Put that file in the same folder.")
+
+
+def _is_named(path: Path, name: str) -> bool:
+    return path.name.casefold() == name.casefold()
+
+
+def _neighbours(path: Path) -> list[Path]:
+    try:
+        return sorted(path.parent.iterdir())
+    except OSError:
+        return []
+
+
+def _names(header: Path, path: Path) -> bool:
+    """BrainVision's export as text is left to the reader of text."""
+    if not header.is_file():
+        return False
+    with header.open("rb") as file:
+        text = file.read(MAX_HEADER).decode(errors="replace").replace("$b", header.stem)
+    line = rf"^\s*((Data|Marker)File\s*=\s*)?{re.escape(path.name)}(\s|$)"
+    return bool(re.search(line, text, re.I | re.M)) and not re.search(r"DataFormat\s*=\s*ASCII", text, re.I)

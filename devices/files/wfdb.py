@@ -1,0 +1,181 @@
+"""PhysioNet's WFDB records, through the wfdb library."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import wfdb
+from wfdb.io import annotation
+from wfdb.io._signal import BYTES_PER_SAMPLE
+
+from devices.files.native import header_channel, in_order, length_notes, refusing
+from devices.files.options import NoOptions
+from devices.files.recording import (
+    MAX_LOADED,
+    MAX_MARKERS,
+    Blocks,
+    FileRecording,
+    Track,
+    block_rows,
+    check_count,
+    no_samples,
+)
+from devices.files.sets import MAX_HEADER, WFDB_ANNOTATIONS, beside, missing, set_of
+from streamer.errors import UserError
+from streamer.labels import decode_label, unique_names
+from streamer.streams import MAX_CHANNELS, Source
+
+_KIND = "WFDB"
+_NOTE = 22
+"""The code of a comment. At sample 0, comments also give the time's resolution and define further codes."""
+_Signal = tuple[str, str, int]
+"""Name, unit, and samples in a frame."""
+
+
+@dataclass(frozen=True)
+class _Segment:
+    """A plain record, or one of those that a record of several segments lists."""
+
+    header: Path
+    signals: Sequence[_Signal]
+    start: int
+    frames: int
+    step: int | None
+    """Frames to read at a time. None where the library can only read them all."""
+
+
+def open_wfdb(path: Path, source: Source) -> FileRecording:
+    """A stream for each rate, with null segments as gaps. Annotations become markers."""
+    source.parse_options(NoOptions)
+    _, header = set_of(path) or (_KIND, path)
+    notes = list[str]()
+    with refusing(header, _KIND):
+        record = _record(header)
+        if not 0 < (rate := float(record.fs)) < math.inf:
+            raise ValueError(f"its rate is {rate:g} Hz")
+        parts = [(header, record, 0)] if isinstance(record, wfdb.Record) else _parts(header, record)
+        segments = [_segment(*part, notes) for part in parts]
+    if not (segments := [segment for segment in segments if segment.frames]):
+        raise no_samples(header)
+    signals = list(dict.fromkeys(signal for segment in segments for signal in segment.signals))
+    tracks = []
+    for count in dict.fromkeys(signal[2] for signal in signals):
+        own = [signal for signal in signals if signal[2] == count]
+        channels = [header_channel(name, unit) for name, unit, _ in own]
+        length = (segments[-1].start + segments[-1].frames) * count
+        tracks.append(Track(rate * count, channels, partial(_blocks, segments, own), length))
+    events = []
+    for file in filter(None, (beside(header, header.stem + suffix) for suffix in WFDB_ANNOTATIONS)):
+        try:
+            with refusing(file, "WFDB annotation"):
+                events += _annotations(file, rate)
+        except UserError:
+            notes.append(f"The markers of {file.name} are left out: it is damaged, or holds no annotations.")
+    return FileRecording(path, source, tracks, partial(in_order, events), notes)
+
+
+def _record(header: Path) -> Any:
+    if not header.with_suffix(".hea").is_file():
+        raise missing(header, f"{header.stem}.hea")
+    check_count(header, header.stat().st_size, MAX_HEADER, "bytes")
+    return wfdb.rdheader(str(header.with_suffix("")))
+
+
+def _parts(header: Path, record: Any) -> Iterator[tuple[Path, Any, int]]:
+    start = 0
+    for name, frames in zip(record.seg_name, record.seg_len, strict=True):
+        if frames and name != "~":
+            if not (own := header.with_name(f"{name}.hea")).is_file():
+                raise missing(header, own.name)
+            part = _record(own)
+            if (part.sig_len, part.fs) != (frames, record.fs):
+                raise ValueError(f"{own.name} has another length or rate than it lists")
+            yield own, part, start
+        start += frames
+
+
+def _segment(header: Path, record: Any, start: int, notes: list[str]) -> _Segment:
+    if not record.n_sig:
+        return _Segment(header, (), start, 0, None)
+    check_count(header, record.n_sig, MAX_CHANNELS, "signals")
+    if len(record.file_name or ()) != record.n_sig or not all(record.samps_per_frame):
+        raise ValueError(f"it does not describe the {record.n_sig} signals that it declares")
+    held, frame = _frames_held(header, record), sum(record.samps_per_frame)
+    frames = min(record.sig_len or held, held)
+    if frames < (record.sig_len or 0):
+        frames = max(0, frames - max(skew or 0 for skew in record.skew))
+        notes += length_notes(frames / record.fs, record.sig_len / record.fs)
+    whole = not record.sig_len or "8" in record.fmt  # format 8 holds differences
+    step = None if whole else 4 * block_rows(frame)  # each call parses the header again
+    check_count(header, 8 * frame * int(min(step or frames, frames)), MAX_LOADED, "bytes to load at once")
+    return _Segment(header, _signals(header, record), start, int(frames), step)
+
+
+def _frames_held(header: Path, record: Any) -> float:
+    """By the size of its shortest file. That of a compressed one tells nothing."""
+    held = math.inf
+    for name in dict.fromkeys(record.file_name):
+        if not (data := header.with_name(name)).is_file():
+            raise missing(header, name)
+        places = [at for at, one in enumerate(record.file_name) if one == name]
+        if (kind := record.fmt[places[0]]) not in BYTES_PER_SAMPLE:
+            raise ValueError(f"its format {kind} is unknown")
+        if size := BYTES_PER_SAMPLE[kind] * sum(record.samps_per_frame[at] for at in places):
+            held = min(held, max(0, int((data.stat().st_size - (record.byte_offset[places[0]] or 0)) / size)))
+    return held
+
+
+def _signals(header: Path, record: Any) -> list[_Signal]:
+    """The library drops all but ASCII, and would give µV as V. So names and units come from the lines."""
+    lines = [decode_label(line).split(None, 8) for line in header.read_bytes().splitlines()]
+    rows = [[*row, *[""] * 8] for row in lines if row and not row[0].startswith("#")][1:]
+    units = [row[2].partition("/")[2] or "mV" for row in rows]
+    names = unique_names([row[8].strip() or f"ch{number}" for number, row in enumerate(rows, 1)])
+    return list(zip(names, units, record.samps_per_frame, strict=True))
+
+
+def _blocks(segments: Sequence[_Segment], signals: Sequence[_Signal]) -> Blocks:
+    """A signal that a segment lacks is NaN there."""
+    count, rows = signals[0][2], block_rows(len(signals))
+    for segment in segments:
+        columns = [column for column, signal in enumerate(signals) if signal in segment.signals]
+        places = [segment.signals.index(signals[column]) for column in columns]
+        name, step = str(segment.header.with_suffix("")), segment.step or segment.frames
+        for first in range(0, segment.frames if columns else 0, step):
+            with refusing(segment.header, _KIND):
+                last = min(first + step, segment.frames) if segment.step else None
+                values = wfdb.rdrecord(name, first, last, places, smooth_frames=False).e_p_signal
+                samples = np.full((len(values[0]), len(signals)), np.nan)
+                samples[:, columns] = np.transpose(values)
+            for at in range(0, len(samples), rows):
+                yield (segment.start + first) * count + at, samples[at : at + rows]
+
+
+def _annotations(path: Path, rate: float) -> list[tuple[float, str]]:
+    """Seconds, and the comment or else the symbol.
+
+    `rdann` would drop a comment at sample 0, and never return from one that starts with `## `.
+    """
+    check_count(path, path.stat().st_size, 16 * MAX_MARKERS, "bytes")
+    pairs = np.fromfile(path, np.uint8).reshape(-1, 2)
+    if pairs[-1].any():
+        raise ValueError("it lacks its end")
+    samples, codes, *_, comments = annotation.proc_ann_bytes(pairs, None)
+    symbols = {label.label_store: label.symbol for label in annotation.ann_labels}
+    events, defining = [], False
+    for sample, code, comment in zip(samples, codes, comments, strict=True):
+        text = decode_label(comment.encode("latin-1"))
+        if (sample, code) == (0, _NOTE) and text.startswith("## "):
+            defining = text == "## annotation type definitions"
+            rate = float(given[1]) if (given := re.fullmatch("## time resolution: (.*)", text)) else rate
+        elif defining:
+            number, name = text.split()[:2]
+            symbols[int(number)] = name
+        elif code:
+            events.append((int(sample), text or symbols.get(code, str(code))))
+    return [(sample / rate, text) for sample, text in events]
