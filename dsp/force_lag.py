@@ -37,7 +37,7 @@ def find_lag(
     if min(len(envelope), len(force)) < rate or not (np.ptp(envelope) and np.ptp(force)):
         return Lag(reason="the force or the EMG is flat, or shorter than a second")
     envelope, force = ((values - values.mean()) / values.std() for values in (envelope, force))
-    lags, correlations, shares = _correlate(envelope, force, within[0] * rate, within[1] * rate)
+    lags, correlations, shares = correlate(envelope, force, within[0] * rate, within[1] * rate)
     upright, inverted = (_best(lags, sign * correlations, shares) for sign in (1, -1))
     # Rests match efforts half a cycle away, so an inverted sensor must win clearly.
     sign = -1 if 1 - inverted[1] < (1 - upright[1]) / 3 and inverted[2] >= MIN_CONFIDENCE else 1
@@ -50,7 +50,7 @@ def find_lag(
     return replace(found, lag=lag / rate, uncertainty=_uncertainty(envelope, sign * force, lag, rate))
 
 
-def _correlate(envelope: Vector, force: Vector, least: float, most: float) -> tuple[Vector, Vector, Vector]:
+def correlate(envelope: Vector, force: Vector, least: float, most: float) -> tuple[Vector, Vector, Vector]:
     """Per lag in samples: Pearson's r where the signals overlap, and the share of the shorter that does."""
     lags = signal.correlation_lags(len(force), len(envelope))
     first, last = np.maximum(0, -lags), np.minimum(len(envelope), len(force) - lags)

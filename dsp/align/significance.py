@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsp.align.activity import RATE, Activity
-from dsp.force_lag import _correlate
+from dsp.force_lag import correlate
 from dsp.sync.edges import Times
 
 SURROGATES = 499
@@ -27,7 +27,7 @@ def chance(ours: Activity, theirs: Activity, within: tuple[float, float]) -> flo
     least, most = (bound * RATE / STEP for bound in within)
 
     def score(moved: Times) -> float:
-        _, correlations, shares = _correlate(_standard(moved), fixed, least, most)
+        _, correlations, shares = correlate(_standard(moved), fixed, least, most)
         return float(np.max(-np.log1p(-(np.maximum(correlations, 0) ** 2)) * shares, initial=0.0))
 
     random, points = np.random.default_rng(0), np.linspace(0, 1, len(values))

@@ -11,17 +11,15 @@ import numpy as np
 from dsp.align.lines import Line, LineFit, fit_lines
 from dsp.align.search import Ambiguous
 from dsp.align.time_map import NoMatch, TimeMap
-from dsp.sync.edges import join
-from dsp.sync.finder import EdgeFinder
-from streamer.errors import UserError
+from dsp.sync.edges import Times
+from streamer.offline.align.frames import Frames
 from streamer.offline.align.inputs import Input
 from streamer.offline.align.pulse_list import UNITS
+from streamer.offline.align.signals import FRAMES, read_activity, read_lines
 
 if TYPE_CHECKING:
     from dsp.align.activity import Activity
     from dsp.align.envelopes import EnvelopeFit
-
-_LONGEST_GAP = 3600.0
 
 
 @dataclass
@@ -37,7 +35,7 @@ class Aligned:
     slope_uncertainty: float = 0.0
     reason: str | None = None
     unit: str | None = None
-    """Of a list of pulses."""
+    """Of a list of pulses; or `FRAMES`."""
     lines: tuple[Line, Line, LineFit] | None = None
     envelopes: "tuple[Activity, Activity, EnvelopeFit] | None" = None
     """These two hold its own evidence, the reference's, and the fit."""
@@ -47,6 +45,15 @@ class Aligned:
         """Samples per own second; for a list, its units."""
         pulses = self.input.pulses
         return 1 / UNITS[self.unit or pulses.units[0]] if pulses else self.input.stream.rate
+
+    @property
+    def frames(self) -> Frames | None:
+        """The input's, if the map is from their times and not from an even axis."""
+        return self.input.frames if self.input.in_parts or self.unit == FRAMES else None
+
+    def places(self, times: Times) -> Times:
+        """The fractional position of each own time among the samples."""
+        return self.frames.places(times) if self.frames else times * self.nominal_rate
 
     def as_map(self) -> dict[str, Any]:
         """Its entry in the JSON."""
@@ -79,13 +86,15 @@ class Aligned:
         """Where samples vanished unannounced, and how many; those of the reference count against."""
         rate = self.nominal_rate
         return [
-            {"index": int(np.ceil(cut * rate)), "samples": round(step * rate / self.map.slope(*self.span))}
-            for cut, step in zip(self.map.cuts, self.map.steps, strict=True)
+            {"index": int(np.ceil(place)), "samples": round(step * rate / self.map.slope(*self.span))}
+            for place, step in zip(self.places(self.map.cuts), self.map.steps, strict=True)
         ]
 
     def warnings(self) -> Iterator[str]:
         """What the user should know before trusting it."""
         name = self.input.name
+        if self.frames:
+            yield f"{name}: its samples are unevenly spaced, so each is taken at its time in the file."
         if self.lines:
             fit = self.lines[2]
             if fit.period and self.input.near is None:
@@ -111,7 +120,7 @@ def align_inputs(inputs: Sequence[Input], by: str) -> list[Aligned]:
     """The first is the reference."""
     reference = Aligned(inputs[0], "reference", unit=inputs[0].pulses.units[0] if inputs[0].pulses else None)
     results = {inputs[0]: reference}
-    lines, activity, units = cache(_lines), cache(_activity), list[str | None]()
+    lines, activity, units = cache(read_lines), cache(read_activity), list[str | None]()
     for one in (one for one in inputs[1:] if not one.host):
         result = results[one] = Aligned(one, by)
         try:
@@ -149,49 +158,33 @@ def stamp_map(one: Input) -> TimeMap:
     return TimeMap(*np.transpose(knots)) if len(knots) > 1 else TimeMap.line(stream.start)
 
 
-def _lines(one: Input) -> dict[str | None, Line]:
-    """Its sync line; for a list, by each unit that it may have."""
-    if one.pulses:
-        return {unit: Line.logged(one.pulses.seconds(unit)) for unit in one.pulses.units}
-    finder, parts = EdgeFinder(one.stream.rate), []
-    for chunk in one.file.chunks(one.stream):
-        if chunk.index > finder.index:
-            parts += finder.skip(chunk.index - finder.index)
-        with np.errstate(invalid="ignore"):  # a signalling NaN in the file
-            parts += finder.feed(chunk.samples[:, one.columns[0]])
-    return {None: Line(join(parts + finder.skip(finder.room)), 1 / one.stream.rate)}
-
-
-def _activity(one: Input) -> "Activity":
-    from dsp.align.activity import Envelopes  # loads the filters
-
-    envelopes = Envelopes(one.stream.rate, len(one.columns))
-    for chunk in one.file.chunks(one.stream):
-        if chunk.index - envelopes.index > _LONGEST_GAP * one.stream.rate:
-            raise UserError(f"{one.name} has a gap of over an hour. Align each of its parts by itself.")
-        if chunk.index > envelopes.index:
-            envelopes.skip(chunk.index - envelopes.index)
-        with np.errstate(invalid="ignore"):
-            envelopes.feed(chunk.samples[:, list(one.columns)])
-    return envelopes.activity()
-
-
 def _by_sync(result: Aligned, ours: dict[str | None, Line], theirs: dict[str | None, Line]) -> str | None:
-    """Fills `result` in, and gives the reference's unit that fitted."""
-    failures = []
+    """Fills `result` in, and gives the reference's unit that fitted.
+
+    Uneven times may be a camera's true ones, or arrivals of even samples. The better fit tells which.
+    """
+    fits: dict[tuple[str | None, str | None], LineFit] = {}
+    failures: list[NoMatch] = []
     for their_unit, unit in product(theirs, ours):
+        if fits and FRAMES not in (their_unit, unit):
+            continue
         try:
-            fit = fit_lines(ours[unit], theirs[their_unit], result.input.near)
+            fits[their_unit, unit] = fit_lines(ours[unit], theirs[their_unit], result.input.near)
         except Ambiguous:
             raise
         except NoMatch as error:
             failures.append(error)
-            continue
-        result.map, result.unit, result.lines = fit.map, unit, (ours[unit], theirs[their_unit], fit)
-        result.span = float(fit.pairs.times[0]), float(fit.pairs.times[-1])
-        result.uncertainty, result.slope_uncertainty = fit.uncertainty, fit.slope_uncertainty
-        return their_unit
-    raise failures[0]
+    if not fits:
+        raise failures[0]
+    (their_unit, unit), fit = min(fits.items(), key=lambda item: _misfit(item[1]))
+    result.map, result.unit, result.lines = fit.map, unit, (ours[unit], theirs[their_unit], fit)
+    result.span = float(fit.pairs.times[0]), float(fit.pairs.times[-1])
+    result.uncertainty, result.slope_uncertainty = fit.uncertainty, fit.slope_uncertainty
+    return their_unit
+
+
+def _misfit(fit: LineFit) -> float:
+    return float(np.std(fit.pairs.reference_times - fit.map(fit.pairs.times))) / len(fit.pairs)
 
 
 def _by_envelope(result: Aligned, ours: "Activity", theirs: "Activity") -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from streamer.errors import UserError, suggest
 from streamer.offline.align.choices import Choices
+from streamer.offline.align.frames import Frames, uneven_frames
 from streamer.offline.align.pulse_list import UNITS, PulseList, read_pulse_list
 from streamer.offline.loading import File
 from streamer.processing import parse_assignments
@@ -27,6 +28,10 @@ class Input:
     aliases: tuple[str, ...]
     """What a flag may call it."""
     pulses: PulseList | None = None
+    frames: Frames | None = None
+    """Its samples at the times that its file gives, where those are uneven."""
+    in_parts: bool = False
+    """Whether its rate changes, so that only `frames` has all of it."""
     columns: Sequence[int] = ()
     """What it is matched by: its sync channel, or its EMG."""
     near: float | None = None
@@ -43,7 +48,8 @@ def open_inputs(locations: Sequence[str], choices: Choices, by: str, reference: 
     files: list[list[Input]] = []
     for position, location in enumerate(locations):
         taken = [one.name for inputs in files for one in inputs]
-        files.append(_open(location, choices, position, len(locations), taken))
+        opened = _open(location, choices, position, len(locations), taken)
+        files.append(_with_frames(opened) if by == "sync" else opened)
     inputs = [one for streams in files for one in streams]
     for choice in (choices.sync, choices.emg, choices.rate, choices.near, choices.ride, choices.offset):
         choice.check_names([name for one in inputs for name in one.aliases], [one.name for one in inputs])
@@ -90,6 +96,18 @@ def _open(location: str, choices: Choices, position: int, count: int, taken: lis
         name = _unique(name, [*taken, *(one.name for one in inputs)])
         inputs.append(Input(name, file, stream, (name,) if inputs else (name, *aliases), pulses))
     return inputs
+
+
+def _with_frames(inputs: list[Input]) -> list[Input]:
+    """One file's, less the later parts that the first one's frames take in."""
+    for one in inputs:
+        if not (one.pulses or one.stream.continues):
+            one.frames = uneven_frames(one.file, one.stream)
+            one.in_parts = bool(one.frames) and any(
+                each.stream.continues == one.stream.name for each in inputs
+            )
+    whole = [one.stream.name for one in inputs if one.in_parts]
+    return [one for one in inputs if one.stream.continues not in whole]
 
 
 def _as_list(

@@ -89,9 +89,10 @@ class Merged:
         for first in range(0, self.count, rows):
             times = (self._first + np.arange(first, min(first + rows, self.count))) / self.rate
             places = [part.places(times) for part in self._parts]
-            pairs = zip(self._parts, places, strict=True)
+            pairs = list(zip(self._parts, places, strict=True))
             data = [] if stream == "map" else [part.at(at, self.rate) for part, at in pairs if part.channels]
-            yield Chunk(stream, first, np.column_stack(data + ([] if stream == "data" else places)))
+            indices = [] if stream == "data" else [part.indices(at) for part, at in pairs]
+            yield Chunk(stream, first, np.column_stack(data + indices))
 
     def markers(self) -> list[Marker]:
         """Every file's, moved with the first of its streams."""
@@ -109,7 +110,7 @@ class _Part:
     """One input's columns."""
 
     def __init__(self, result: Aligned, by: str) -> None:
-        self.result, one = result, result.input
+        self.result, one, frames = result, result.input, result.frames
         self._origin = 0.0
         if one.pulses and result.unit:
             self._origin, self.channels = one.pulses.origin(result.unit), []
@@ -120,24 +121,30 @@ class _Part:
             ]
             if by == "sync" and one.columns:
                 self.channels[one.columns[0]] = replace(self.channels[one.columns[0]], role="sync")
-            self._samples = one.file.load(one.stream)
+            self._samples = frames.load(range(len(self.channels))) if frames else one.file.load(one.stream)
             self._bounds = np.array([0.0, len(self._samples) - 1])
-        self.span = result.map(self._bounds / result.nominal_rate)
+        own = frames.times[[0, -1]] if frames else self._bounds / result.nominal_rate
+        self.span = result.map(own)
 
     def places(self, times: Times) -> Times:
         """The fractional own index at each of the reference's times; NaN where there is none."""
-        places = np.round(self.result.map.inverse(times) * self.result.nominal_rate, 5) + 0.0
+        places = np.round(self.result.places(self.result.map.inverse(times)), 5) + 0.0
         if self.result.input.pulses:
             return places + self._origin
         return np.where((places >= 0) & (places <= self._bounds[1]), places, np.nan)
+
+    def indices(self, places: Times) -> Times:
+        """The file's own index at those places."""
+        frames = self.result.frames
+        return np.interp(places, np.arange(len(frames.rows)), frames.rows) if frames else places
 
     def at(self, places: Times, rate: float) -> Samples:
         """(len(places), channels). Each run of samples between slips is interpolated by itself."""
         out = np.full((len(places), len(self.channels)), np.nan)
         interpolate = Interpolator(self.result.nominal_rate, rate)
-        cuts = np.clip(
-            np.ceil(self.result.map.cuts * self.result.nominal_rate), 0, len(self._samples)
-        ).astype(int)
+        cuts = np.clip(np.ceil(self.result.places(self.result.map.cuts)), 0, len(self._samples)).astype(int)
+        if frames := self.result.frames:  # a gap there has no length, by which it could be bridged
+            cuts = np.union1d(cuts, np.flatnonzero(np.diff(np.isnan(frames.rows))) + 1)
         runs = np.where(np.isnan(places), -1, cuts.searchsorted(places, "right"))
         ends = [0, *cuts, len(self._samples)]
         for run in np.unique(runs[runs >= 0]):

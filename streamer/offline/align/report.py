@@ -1,6 +1,6 @@
 """The report of `align`: for each file, the evidence that its clock rests on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ def align_report(results: Sequence[Aligned], clocks: Table, by: str) -> Report:
         for text in result.warnings():
             report.warning(text)
         if result.lines:
-            _lines(report, result, reference.input)
+            _lines(report, result, reference)
         if result.envelopes:
             _envelopes(report, result, reference.input)
     report.settings({result.input.name: _source(result) for result in results})
@@ -53,13 +53,14 @@ def align_report(results: Sequence[Aligned], clocks: Table, by: str) -> Report:
 def _source(result: Aligned) -> dict[str, object]:
     one = result.input
     channels = [one.stream.channels[column].name for column in one.columns]
-    given = {"channels": channels or None, "unit": result.unit, "near": one.near, "offset": one.offset}
+    unit = result.unit if one.pulses else None
+    given = {"channels": channels or None, "unit": unit, "near": one.near, "offset": one.offset}
     given |= {"host": one.host.name if one.host else None}
     stated = {key: value for key, value in given.items() if value is not None}
     return {"file": one.file.path.name, "nominal rate": result.nominal_rate, **stated}
 
 
-def _lines(report: Report, result: Aligned, reference: Input) -> None:
+def _lines(report: Report, result: Aligned, reference: Aligned) -> None:
     assert result.lines is not None
     ours, theirs, fit = result.lines
     what = "pulses" if fit.pairs.rising.all() else "edges"
@@ -88,8 +89,8 @@ def _lines(report: Report, result: Aligned, reference: Input) -> None:
         count = min(14 if what == "edges" else 4, len(times) - 1)
         for axes, span in zip(panels, (times[[0, count]], times[[-count - 1, -1]]), strict=True):
             span = span + np.array([-0.05, 0.05]) * np.ptp(span)
-            _draw_line(axes, reference, theirs, span, None, color=GREY, linewidth=3)
-            _draw_line(axes, result.input, ours, span, result, color="C0")
+            _draw_line(axes, reference, theirs, span, color=GREY, linewidth=3)
+            _draw_line(axes, result, ours, span, color="C0")
             axes.set(xlim=span, xlabel="Reference time (s)", yticks=[])
             axes.locator_params("x", nbins=5)
         legend(panels[1])
@@ -118,31 +119,36 @@ def _residuals(above: Axes, below: Axes, result: Aligned) -> None:
     legend(below)
 
 
-def _draw_line(
-    axes: Axes, one: Input, line: Line, span: Times, result: Aligned | None, **style: object
-) -> None:
+def _draw_line(axes: Axes, result: Aligned, line: Line, span: Times, **style: object) -> None:
     """As it was recorded, scaled to one height and turned upright. A list shows as ticks."""
-    own = span if result is None else np.interp(span, result.map(line.edges.times), line.edges.times)
+    one, own = result.input, np.interp(span, result.map(line.edges.times), line.edges.times)
     own = own + np.array([-1, 1]) * np.ptp(span) / 10
     if one.pulses:
-        times = line.edges.between(*own).times
-        axes.vlines(result.map(times) if result else times, -0.1, 1.15, label=one.name, **style)  # type: ignore[arg-type]
+        axes.vlines(result.map(line.edges.between(*own).times), -0.1, 1.15, label=one.name, **style)  # type: ignore[arg-type]
         return
-    first, last = (own * one.stream.rate).astype(int)
-    indices, values = [np.empty(0)], [np.empty(0)]
-    for chunk in one.file.chunks(one.stream):
-        if chunk.index > last:
+    kept = [np.empty((0, 2))]
+    for times, values in _sync_samples(result):
+        if times[0] > own[1]:
             break
-        if chunk.index + len(chunk.samples) > first:
-            index = chunk.index + np.arange(len(chunk.samples))
-            inside = (index >= first) & (index <= last) & np.isfinite(chunk.samples[:, one.columns[0]])
-            indices.append(index[inside])
-            values.append(chunk.samples[inside, one.columns[0]])
-    times, level = np.concatenate(indices) / one.stream.rate, np.concatenate(values)
+        kept.append(np.c_[times, values][(times >= own[0]) & (times <= own[1]) & np.isfinite(values)])
+    times, level = np.concatenate(kept).T
     if len(level):
         level = (level - level.min()) / (np.ptp(level) or 1.0)
-        level = 1 - level if result and result.lines and result.lines[2].inverted else level
-    axes.plot(result.map(times) if result else times, level, label=one.name, **style)  # type: ignore[arg-type]
+        level = 1 - level if result.lines and result.lines[2].inverted else level
+    axes.plot(result.map(times), level, label=one.name, **style)  # type: ignore[arg-type]
+
+
+def _sync_samples(result: Aligned) -> Iterator[tuple[Times, Times]]:
+    """Own times and values, block by block."""
+    one = result.input
+    if result.frames:
+        yield result.frames.times, result.frames.load(one.columns)[:, 0]
+        return
+    for chunk in one.file.chunks(one.stream):
+        yield (
+            (chunk.index + np.arange(len(chunk.samples))) / one.stream.rate,
+            chunk.samples[:, one.columns[0]],
+        )
 
 
 def _envelopes(report: Report, result: Aligned, reference: Input) -> None:

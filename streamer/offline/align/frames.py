@@ -1,0 +1,90 @@
+"""A camera's frames, or other slow samples, at the uneven times that their file gives."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dsp.align.lines import Line
+from dsp.sync.edges import Edges, Times
+from dsp.sync.finder import find_edges
+from dsp.types import Samples
+from streamer.offline.loading import File
+from streamer.streams import Stream
+
+_FASTEST = 500.0  # Hz; what is faster has a converter's even clock
+_UNEVEN = 0.1  # of a period, by which a time lies off the even axis
+_GAP = 2.5  # periods
+_MOST_REPEATS = 0.02  # of the times; more are the arrivals of packets
+
+
+@dataclass(frozen=True)
+class Frames:
+    """A gap holds two frames of NaN, so that nothing is made up across it."""
+
+    times: Times
+    """Ascending, in the stream's own seconds."""
+    rows: Times
+    """Each one's number in the file, from 0; NaN in a gap."""
+    period: float
+    """The longest that is usual."""
+    blocks: Callable[[], Iterable[tuple[Times, Samples]]]
+    """Reads the file's times and samples."""
+
+    def load(self, columns: Sequence[int]) -> Samples:
+        """(frames, columns). Infinities are NaN."""
+        read = np.concatenate([samples[:, list(columns)] for _, samples in self.blocks()], dtype=np.float64)
+        samples = read[np.nan_to_num(self.rows).astype(np.intp)]
+        return np.where(np.isinf(samples) | np.isnan(self.rows)[:, None], np.nan, samples)
+
+    def line(self, column: int) -> Line:
+        """Edges are found between frames, as if those were even, and then given the frames' times."""
+        values = self.load([column])[:, 0]
+        edges = find_edges(values, 1 / self.period)
+
+        def timed(seconds: Times) -> Times:
+            return np.interp(seconds / self.period, np.arange(len(self.times)), self.times)
+
+        start, end = timed(np.array([edges.start, edges.end]))
+        times = timed(_by_exposure(edges, values, self.period))
+        return Line(replace(edges, times=times, start=start, end=end, gaps=timed(edges.gaps)), self.period)
+
+    def places(self, times: Times) -> Times:
+        """The fractional position of each own time among the frames; NaN beyond them."""
+        return np.interp(np.round(times, 9), self.times, np.arange(len(self.times)), np.nan, np.nan)
+
+
+def uneven_frames(file: File, stream: Stream) -> Frames | None:
+    """Of a stream and its later parts. None if their times are even, unknown, or repeat as arrivals do."""
+    timed = getattr(file.recording, "timed", None)
+    if not (timed and 0 < stream.rate <= _FASTEST):
+        return None
+    times = np.concatenate([np.empty(0), *(times for times, _ in timed(stream.name) or ())])
+    times = np.round(times - stream.start, 9)
+    rows = np.flatnonzero(times > np.fmax.accumulate(np.append(-np.inf, times))[:-1])
+    if len(rows) < max(2, (1 - _MOST_REPEATS) * len(times)):
+        return None
+    times = times[rows]
+    steps, places = np.diff(times), times * stream.rate
+    rates = [each.rate for each in file.streams if stream.name in (each.name, each.continues)]
+    if len(rates) == 1 and np.abs(places - np.rint(places)).max() < _UNEVEN:
+        return None
+    period = max(float(np.quantile(steps, 0.9)), 1 / min(rates))
+    after = np.flatnonzero(steps > _GAP * period) + 1
+    fillers, at = np.column_stack([times[after - 1] + period, times[after] - period]).ravel(), after.repeat(2)
+    numbers = np.insert(rows.astype(np.float64), at, np.nan)
+    return Frames(np.insert(times, at, fillers), numbers, period, partial(timed, stream.name))
+
+
+def _by_exposure(edges: Edges, values: Times, period: float) -> Times:
+    """The edges' times by how much of its frame each one lit, where the line is clean.
+
+    The edge finder disregards small steps, which costs up to an eighth of a frame.
+    """
+    if edges.blur > 0.6 * period:
+        return edges.times
+    around = np.floor(edges.times / period).astype(np.intp)[:, None] + np.arange(-1, 3)
+    steps = np.diff(values.take(around, mode="clip")) * np.where(edges.rising, 1, -1)[:, None]
+    weights = np.fmax(steps, 0) + np.finfo(float).tiny
+    return period * np.average(around[:, 1:] - 0.5, axis=1, weights=weights)

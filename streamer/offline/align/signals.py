@@ -1,0 +1,49 @@
+"""What an input is matched by: the edges of its sync line, or the activity of its EMG."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dsp.align.lines import Line
+from dsp.sync.edges import join
+from dsp.sync.finder import EdgeFinder
+from streamer.errors import UserError
+from streamer.offline.align.inputs import Input
+
+if TYPE_CHECKING:
+    from dsp.align.activity import Activity
+
+FRAMES = "frames"
+"""Stands in place of a unit for a line that is dated by its time column."""
+_LONGEST_GAP = 3600.0
+
+
+def read_lines(one: Input) -> dict[str | None, Line]:
+    """Its sync line: for a list by each unit that it may have, for uneven frames by both axes."""
+    if one.pulses:
+        return {unit: Line.logged(one.pulses.seconds(unit)) for unit in one.pulses.units}
+    framed: dict[str | None, Line] = {FRAMES: one.frames.line(one.columns[0])} if one.frames else {}
+    if one.in_parts:
+        return framed
+    finder, parts = EdgeFinder(one.stream.rate), []
+    for chunk in one.file.chunks(one.stream):
+        if chunk.index > finder.index:
+            parts += finder.skip(chunk.index - finder.index)
+        with np.errstate(invalid="ignore"):  # a signalling NaN in the file
+            parts += finder.feed(chunk.samples[:, one.columns[0]])
+    return {None: Line(join(parts + finder.skip(finder.room)), 1 / one.stream.rate), **framed}
+
+
+def read_activity(one: Input) -> "Activity":
+    """The pooled envelope of its EMG."""
+    from dsp.align.activity import Envelopes  # loads the filters
+
+    envelopes = Envelopes(one.stream.rate, len(one.columns))
+    for chunk in one.file.chunks(one.stream):
+        if chunk.index - envelopes.index > _LONGEST_GAP * one.stream.rate:
+            raise UserError(f"{one.name} has a gap of over an hour. Align each of its parts by itself.")
+        if chunk.index > envelopes.index:
+            envelopes.skip(chunk.index - envelopes.index)
+        with np.errstate(invalid="ignore"):
+            envelopes.feed(chunk.samples[:, list(one.columns)])
+    return envelopes.activity()
