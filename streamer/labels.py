@@ -54,13 +54,14 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ),
     (
         "other",
-        r"\b(ecg|ekg|eeg|eog|eda|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
+        r"\b(ecg|ekg|eeg|eog|eda|resp|rsp|skt"
+        r"|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
         r"|\b(position|displacement|distance|velocity|speed|pressure|(air)?flow|volumen?|spo 2|ppg|gsr"
         r"|heart ?rate|respirat(ion|ory)|breath(ing)?|cadence|impedance|decomposition"
         r"|(performed|requested) path)\b"
         r"|^(notes?|ereignis|evento|evenement|kommentar|comentarios?|commentaires?)$"
         r"|^(mag|dio?|din|class|(re)?stim(ulus)?|(re)?repetition|subject|trial|activity|button|not used|date"
-        r"|datum|fecha|rssi|resp|moving|other)( \d+)?$",
+        r"|datum|fecha|rssi|moving|other)( \d+)?$",
     ),
 )
 _ENVELOPE = re.compile(r"\b(env|\w*envelop\w*|envolvente|inviluppo|hullkurve|rms|arv|mav)\b|emg(rms|env)")

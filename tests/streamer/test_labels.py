@@ -26,6 +26,7 @@ from streamer.units import spelt_out, symbol, volts
         ("Pes [cmH2O]", "Pes", "cmH2O", "other"),
         ("Knee_degrees", "Knee", "degrees", "other"),
         ("Airflow (V)", "Airflow", "V", "other"),
+        ("RESP - RSP100C", "RESP - RSP100C", "", "other"),
         ("Handle (lbs)", "Handle", "lbs", "force"),
         ("env", "env", "", "envelope"),
         ("EMG_RMS (mV)", "EMG_RMS", "mV", "envelope"),

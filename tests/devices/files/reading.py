@@ -1,11 +1,14 @@
 """Opens a file and reads it whole, checking on the way what every recording promises."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from devices.files import open_file
 from streamer.streams import Source, Stream
+
+LAYOUTS = Path(__file__).with_name("layouts")
 
 
 @dataclass

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from streamer.errors import UserError
 from tests.devices.files import binaries, exports
-from tests.devices.files.reading import lines, markers, noise, opened, read_all
+from tests.devices.files.fuzzing import fuzz
+from tests.devices.files.reading import LAYOUTS, lines, markers, noise, opened, read_all
 
 PLAIN = "Time (s);EMG;event\n" + lines(
     [f"10:00:{row / 10:04.1f}" for row in range(40)], noise(40), "ab" * 20, separator=";"
@@ -69,6 +70,17 @@ def test_a_damaged_file_reads_or_is_refused(tmp_path, original):
             markers(path, 100)
 
     check()
+
+
+def test_fuzzing_gives_only_readings_and_refusals(tmp_path):
+    for number, text in enumerate([PLAIN, *exports.ALL]):
+        (tmp_path / f"{number}.txt").write_bytes(text.encode())
+    for write in (binaries.mat, binaries.mat73, binaries.npy, binaries.npz):
+        write(tmp_path / write.__name__)
+    for path in LAYOUTS.glob("[!.]*"):
+        text = path.suffix not in (".mat", ".h5", ".xlsx")
+        (tmp_path / path.name).write_bytes(path.read_bytes()[: 2500 if text else None])
+    fuzz(sorted(tmp_path.iterdir()), rounds=8)
 
 
 def test_text_loads_no_library_of_another_format(saved):

@@ -81,7 +81,9 @@ def test_what_is_no_recording_is_refused_with_its_cause(saved, text, cause):
 
 def test_first_row_picks_one_of_two_long_tables(saved):
     values = noise(30_000)
-    path = saved(NAMES + lines(np.arange(30_000) / 1000, values, values) + "time,force\n" + lines(TIMES * 10, B))
+    path = saved(
+        NAMES + lines(np.arange(30_000) / 1000, values, values) + "time,force\n" + lines(TIMES * 10, B)
+    )
     with pytest.raises(UserError, match="--set first_row=30003"):
         read(path)
     assert_array_equal(read(path, first_row=2).samples[:, 0], values)
@@ -161,8 +163,17 @@ def test_a_matrix_that_is_nearly_square_needs_its_flag(tmp_path):
 
 def test_hdf5_attributes_and_fields_describe_the_signals(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["emg"], file["imu/rows"] = np.c_[A, B], np.rec.fromarrays([TIMES[:50] * 10, B[:50]], names="t,ax")
+        file["emg"], file["imu/rows"] = (
+            np.c_[A, B],
+            np.rec.fromarrays([TIMES[:50] * 10, B[:50]], names="t,ax"),
+        )
         file["emg"].attrs.update(sampling_rate=2000, unit="mV", labels=["TA", "SOL"])
     emg, imu = read_all(tmp_path / "a.h5")
-    assert (emg.rate, emg.names, emg.units, imu.rate, imu.names) == (2000, ["TA", "SOL"], ["mV"] * 2, 100, ["ax"])
+    assert (emg.rate, emg.names, emg.units, imu.rate, imu.names) == (
+        2000,
+        ["TA", "SOL"],
+        ["mV"] * 2,
+        100,
+        ["ax"],
+    )
     assert_array_equal(emg.samples.T, [A, B])

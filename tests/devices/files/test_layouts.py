@@ -1,15 +1,12 @@
 """Files of made-up values in the layouts of other people's software."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from tests.devices.files import binaries
-from tests.devices.files.reading import markers, noise, opened, read, read_all
+from tests.devices.files.reading import LAYOUTS, markers, noise, opened, read, read_all
 
-LAYOUTS = Path(__file__).with_name("layouts")
 BIOPAC = {"EMG (30 - 500 Hz)": ("mV", "emg", 0.0125), "Clench Force": ("kg", "force", 0)}
 PLOTTED = {"emg": ("", "emg", 512), "env": ("", "envelope", 30)}
 MAIN_STREAMS = {
@@ -70,7 +67,12 @@ def test_irregular_values_keep_their_times():
 
 def test_only_the_electrodes_may_be_emg():
     assert read(LAYOUTS / "otb.mat").roles == [None] * 4 + ["other", "force"]
-    assert read(LAYOUTS / "BrainFlow-RAW_0.csv").roles == ["other", *[None] * 8, *["accel"] * 3, *["other"] * 11]
+    assert read(LAYOUTS / "BrainFlow-RAW_0.csv").roles == [
+        "other",
+        *[None] * 8,
+        *["accel"] * 3,
+        *["other"] * 11,
+    ]
 
 
 def test_labchart_blocks_follow_each_other_with_their_comments(tmp_path):

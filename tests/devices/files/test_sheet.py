@@ -41,7 +41,10 @@ def test_the_sheet_with_the_samples_is_read_and_named(tmp_path):
 
 
 def test_rival_sheets_name_the_flag_that_picks_one(tmp_path):
-    unsplit = [["time;emg"], *([f"{row / 100};{value}".replace(".", ",")] for row, value in enumerate(noise(60)))]
+    unsplit = [
+        ["time;emg"],
+        *([f"{row / 100};{value}".replace(".", ",")] for row, value in enumerate(noise(60))),
+    ]
     path = workbook(tmp_path / "a.ods", Left=TRIAL, Right=unsplit)
     with pytest.raises(UserError, match=r"'Left', 'Right'.*--set sheet="):
         opened(path)
