@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,14 +10,21 @@ from typing import Any, Self
 import msgpack
 import zmq
 
+from streamer.arrivals import Arrivals
 from streamer.bus import wire
 from streamer.bus.address import COMMANDS, DATA, DEFAULT_BUS, Address
 from streamer.bus.keys import Keys
-from streamer.bus.sockets import Context, connect, new_socket, readable, receive
+from streamer.bus.sockets import Context, connect, new_socket
 from streamer.errors import NoDaemon, UserError, suggest
 
 Folder = str | os.PathLike[str]
 _DIRECTORY = f"{wire.DAEMON}/daemon".encode()
+_ALIVE = 1.0
+"""Seconds for which a topic still counts as flowing, so that two devices never take turns in `latest`."""
+
+
+class _UnclearTopic(UserError, UserWarning):
+    """A warning, so that a running app does not end when a second device joins."""
 
 
 @dataclass(slots=True)
@@ -68,8 +76,8 @@ class Subscriber:
         """Messages that were dropped for breaking the wire format or its size limit."""
         self._patterns = [_pattern(topic) for topic in topics or ("*",)]
         self._names: dict[bytes, tuple[str, str] | None] = {}
-        self._expected: dict[bytes, tuple[Any, int]] = {}
-        self._newest: dict[str | None, tuple[Message, float]] = {}
+        self._expected: dict[tuple[str, str], tuple[Any, int]] = {}
+        self._newest: dict[tuple[str, str], tuple[Message, float]] = {}
         self._run: Any = None
         self._wild_kinds = {kind for source, kind in self._patterns if source == "*"}
         self._listed: set[str] | None = None
@@ -81,22 +89,15 @@ class Subscriber:
                 self._socket.subscribe(prefix)
             connect(self._socket, address, DATA, own_keys)
         except BaseException:
-            self.close()
+            self._context.destroy()
             raise
+        self._arrivals = Arrivals(self._socket, self._accept)
 
     def receive(self, timeout: float = 1.0) -> Message | None:
         """The next message, or None if none comes within `timeout` seconds."""
-        deadline = time.monotonic() + timeout
-        while True:
-            if not readable(self._socket):
-                left = min(deadline - time.monotonic(), 0.25)  # Windows cannot interrupt a poll
-                if left <= 0:
-                    return None
-                if not self._socket.poll(max(1, round(left * 1000))):
-                    continue
-            message = self._accept(receive(self._socket))
-            if message is not None or time.monotonic() > deadline + 0.05:
-                return message
+        if (message := self._arrivals.take(timeout)) is not None:
+            self._count_missed(message)
+        return message
 
     def __iter__(self) -> Iterator[Message]:
         """Every message in order, until `close`. It waits while no daemon runs."""
@@ -108,17 +109,34 @@ class Subscriber:
         """The newest sample, one value per channel, without waiting. It consumes the waiting messages.
 
         None while nothing has come for `max_age` seconds, so that a dead stream does not pass for a held
-        contraction. Name the `SOURCE/KIND` if several sample topics are subscribed.
+        contraction. `topic` is written as for subscribing. If it could mean several topics, or none that is
+        subscribed, the answer is None, with a warning that names them.
         """
-        now = time.monotonic()
-        while time.monotonic() < now + 0.25 and (message := self.receive(0)) is not None:
-            if message.data is not None and len(message.data):
-                self._newest[None] = self._newest[message.topic] = (message, now)
-        newest, when = self._newest.get(topic, (None, 0.0))
-        return newest.data[-1] if newest is not None and now - when <= max_age else None
+        with self._arrivals.lock:
+            for message in self._arrivals.take_all():
+                self._count_missed(message)
+            wanted, now = _split(topic or "*"), time.monotonic()
+            alive = [
+                (message, now - arrival)
+                for name, (message, arrival) in self._newest.items()
+                if _overlap(wanted, name) and now - arrival <= max(max_age, _ALIVE)
+            ]
+        if len(alive) == 1:
+            message, age = alive[0]
+            return message.data[-1] if age <= max_age else None
+        if alive:
+            topics = sorted(message.topic for message, _ in alive)
+            doubt = f"latest() could mean {' or '.join(topics)}. Name one: latest({topics[0]!r})."
+            warnings.warn(_UnclearTopic(doubt), stacklevel=2)
+        elif topic and not self._could_bring_samples(wanted):
+            subscribed = ", ".join(map("/".join, self._patterns))
+            doubt = f"{topic!r} never brings samples: this takes {subscribed}."
+            warnings.warn(_UnclearTopic(doubt), stacklevel=2)
+        return None
 
     def close(self) -> None:
         """Release the socket."""
+        self._arrivals.close()
         self._context.destroy()
 
     def __enter__(self) -> Self:
@@ -127,12 +145,16 @@ class Subscriber:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _accept(self, frames: list[bytes]) -> Message | None:
+    def _could_bring_samples(self, wanted: tuple[str, str]) -> bool:
+        return wanted[1] in {"*", *wire.SAMPLE_KINDS} and any(_overlap(wanted, one) for one in self._patterns)
+
+    def _accept(self, frames: list[bytes], arrival: float) -> Message | None:
         topic = frames[0]
         if topic not in self._names:
             if len(self._names) > 10_000:
                 self._names.clear()
                 self._expected.clear()
+                self._newest.clear()
             self._names[topic] = self._match(topic)
         name = self._names[topic]
         try:
@@ -145,7 +167,11 @@ class Subscriber:
             self.malformed += 1
             return None
         message = Message(name[0], name[1], header, data)
-        self._count_missed(topic, message)
+        if data is not None and len(data):
+            # Another daemon may have other sources.
+            if self._newest and next(iter(self._newest.values()))[0].header.get("run") != header.get("run"):
+                self._newest.clear()
+            self._newest[name] = (message, arrival)
         return message
 
     def _narrow(self, streams: object) -> None:
@@ -163,11 +189,10 @@ class Subscriber:
 
     def _match(self, topic: bytes) -> tuple[str, str] | None:
         source, _, kind = topic.decode(errors="replace").rpartition("/")
-        wanted = any(one in ("*", source) and other in ("*", kind) for one, other in self._patterns)
-        return (source, kind) if wanted else None
+        return (source, kind) if any(_overlap((source, kind), each) for each in self._patterns) else None
 
-    def _count_missed(self, topic: bytes, message: Message) -> None:
-        run = message.header.get("run")
+    def _count_missed(self, message: Message) -> None:
+        topic, run = (message.source, message.kind), message.header.get("run")
         if run != self._run:
             self.restarts += self._run is not None
             self._run = run
@@ -212,9 +237,18 @@ def request(
     return answer
 
 
-def _pattern(topic: str) -> tuple[str, str]:
+def _overlap(one: tuple[str, str], other: tuple[str, str]) -> bool:
+    """Whether some topic fits both pairs of source and kind."""
+    return all(part == twin or "*" in (part, twin) for part, twin in zip(one, other, strict=True))
+
+
+def _split(topic: str) -> tuple[str, str]:
     source, slash, kind = topic.rpartition("/")
-    kind = kind or "*"
+    return (source if slash else "*", kind or "*")
+
+
+def _pattern(topic: str) -> tuple[str, str]:
+    source, kind = _split(topic)
     if kind != "*" and kind not in wire.KINDS:
         raise UserError(f"{topic!r} is no topic. Give SOURCE/KIND. {suggest(kind, sorted(wire.KINDS))}")
-    return (source if slash else "*", kind)
+    return source, kind

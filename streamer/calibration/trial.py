@@ -24,7 +24,7 @@ class Trial:
 
 def measure(subscriber: Subscriber, rates: dict[str, float], seconds: float) -> dict[str, list[Trial]]:
     """The next `seconds` of `filtered` from each stream, per channel."""
-    subscriber.latest()  # what came during the instructions is not part of the trial
+    subscriber.latest(f"{next(iter(rates))}/filtered")  # drops what came during the instructions
     parts: dict[str, list[np.ndarray]] = {name: [] for name in rates}
     left = {name: round(seconds * rate) for name, rate in rates.items()}
     heard = dict.fromkeys(rates, time.monotonic())

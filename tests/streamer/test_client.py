@@ -1,6 +1,8 @@
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager
 
 import msgpack
 import numpy as np
@@ -11,20 +13,26 @@ from streamer import NoDaemon, Subscriber, UserError, request
 from tests.running import DEADLINE, Daemon, first, free_bus, wait_for
 
 
-@pytest.fixture
-def wired():
-    """A subscriber to arm/envelope, and a function that sends it frames as a daemon would."""
+@contextmanager
+def sender(topic):
+    """A subscriber, and a function that sends it frames as a daemon would."""
     bus = free_bus()
     with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
-        socket.linger, socket.rcvtimeo = 0, int(DEADLINE * 1000)
+        socket.linger, socket.rcvtimeo, socket.sndhwm = 0, int(DEADLINE * 1000), 0
         socket.bind(f"tcp://{bus}")
-        with Subscriber("arm/envelope", bus=bus) as subscriber:
-            assert socket.recv() == b"\x01arm/envelope"
+        with Subscriber(topic, bus=bus) as subscriber:
+            assert socket.recv()[0] == 1
             yield subscriber, socket.send_multipart
 
 
-def frames(index, values, topic=b"arm/envelope"):
-    header = {"index": index, "time": index / 200, "run": 1, "shape": [len(values), 1], "dtype": "<f8"}
+@pytest.fixture
+def wired():
+    with sender("arm/envelope") as pair:
+        yield pair
+
+
+def frames(index, values, topic=b"arm/envelope", run=1):
+    header = {"index": index, "time": index / 200, "run": run, "shape": [len(values), 1], "dtype": "<f8"}
     return [topic, msgpack.packb(header), np.array(values, "<f8").tobytes()]
 
 
@@ -55,6 +63,64 @@ def test_latest_gives_the_newest_sample_and_none_once_that_is_stale(wired):
     send(frames(2, [3, 4]))
     wait_for(lambda: np.array_equal(subscriber.latest(max_age=DEADLINE), [4]))
     wait_for(lambda: subscriber.latest(max_age=0.05) is None)
+
+
+def test_a_value_is_as_old_as_its_arrival_however_late_the_app_asks(wired):
+    subscriber, send = wired
+    send(frames(0, [0.9]))
+    time.sleep(1.2)
+    assert subscriber.latest(max_age=0.3) is None
+    assert subscriber.latest(max_age=DEADLINE) == [0.9]
+
+
+def away(subscriber, send, count):
+    """Send while the app does not read, and wait until the subscriber has seen it all."""
+    for index in range(count):
+        send(frames(index, [index]))
+    send([b"arm/envelope", b"\xc1"])
+    wait_for(lambda: subscriber.malformed)
+
+
+def test_an_app_that_was_away_for_minutes_of_messages_misses_none(wired):
+    subscriber, send = wired
+    away(subscriber, send, 30_000)
+    assert [subscriber.receive(0).index for _ in range(30_000)] == list(range(30_000))
+
+
+def test_an_app_that_was_away_too_long_gets_the_newest_value_and_a_count(wired, monkeypatch):
+    monkeypatch.setattr("streamer.arrivals._MOST_BYTES", 1)
+    subscriber, send = wired
+    away(subscriber, send, 100)
+    assert subscriber.latest(max_age=DEADLINE) == [99]
+    send(frames(100, [0]))
+    assert first(subscriber).missed == 99
+
+
+def test_latest_takes_topics_as_subscribing_does_and_never_mixes_them():
+    with sender("activation") as (subscriber, send):
+        send(frames(0, [1], b"arm/activation"))
+        wait_for(lambda: subscriber.latest("activation", DEADLINE) == [1])
+        assert subscriber.latest("arm/*", DEADLINE) == [1]
+        send(frames(0, [2], b"leg/activation"))
+        wait_for(lambda: subscriber.latest("leg/activation", DEADLINE) == [2])
+        for topic in (None, "activation"):
+            with pytest.warns(UserWarning, match="arm/activation or leg/activation"):
+                assert subscriber.latest(topic, DEADLINE) is None
+        for topic in ("envelope", "activaton", "arm"):
+            with pytest.warns(UserWarning, match=r"never brings samples: this takes \*/activation"):
+                assert subscriber.latest(topic) is None
+        send(frames(0, [3], b"hand/activation", run=2))
+        wait_for(lambda: subscriber.latest("hand/activation", DEADLINE) == [3])
+        assert subscriber.latest(max_age=DEADLINE) == [3]
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_subscriber_that_is_dropped_unclosed_leaves_no_thread():
+    before = set(threading.enumerate())
+    subscriber = Subscriber(bus=free_bus())
+    [thread] = set(threading.enumerate()) - before
+    del subscriber
+    wait_for(lambda: not thread.is_alive())
 
 
 def test_it_carries_on_across_a_killed_daemon_and_says_so():
