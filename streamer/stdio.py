@@ -56,6 +56,8 @@ def protect_streams() -> None:
     forced = "utf-8" if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING") else None
     sys.stdout, sys.stderr = (
         io.TextIOWrapper(_Output(stream), forced or stream.encoding, "replace", write_through=True)
+        if hasattr(stream, "buffer")  # a program that calls `main` may collect the text itself
+        else stream
         for stream in (sys.stdout, sys.stderr)
     )
 
@@ -75,4 +77,4 @@ def stdout_fault() -> str | None:
 
 
 def _stdout_error() -> OSError | None:
-    return getattr(sys.stdout.buffer, "error", None)
+    return getattr(getattr(sys.stdout, "buffer", None), "error", None)
