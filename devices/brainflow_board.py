@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from devices.indexer import Indexer
 from devices.lumps import Lumps
 from streamer.errors import DeviceLost, UserError, suggest
+from streamer.extras import install_hint
 from streamer.streams import Channel, Chunk, Event, Marker, Role, Source, Stream
 
 _POLL, _WAIT = 0.003, 0.1
@@ -58,9 +59,7 @@ def open_board(source: Source) -> "Board":
     try:
         from brainflow import board_shim
     except ImportError:
-        raise UserError(
-            'BrainFlow is not installed. Install it: pip install "myostream[brainflow]"'
-        ) from None
+        raise UserError(f"BrainFlow is not installed. {install_hint('brainflow')}") from None
     return Board(board_shim, source)
 
 

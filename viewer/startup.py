@@ -12,7 +12,7 @@ from streamer import UserError
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
 
-_EXTRA = 'Install it: pip install "myostream[viewer]"'
+_EXTRA = 'Install the extra myostream[viewer], in the checkout: pip install ".[viewer]"'
 _PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0 libxcb-randr0 libxcb-xkb1 fonts-dejavu-core"

@@ -7,8 +7,9 @@ import zlib
 from importlib import import_module
 from pathlib import Path
 
-from devices.files.sets import missing, set_of
+from devices.files.sets import set_of
 from streamer.errors import UserError, suggest
+from streamer.extras import install_hint
 from streamer.streams import Recording, Source
 
 _SIGNATURES = {
@@ -38,8 +39,7 @@ def open_file(source: Source) -> Recording:
         if (library := (error.name or "").partition(".")[0]) not in _EXTRA:
             raise
         raise UserError(
-            f"Reading {path.name} needs {library}, which is not installed. "
-            'Install it: pip install "myostream[formats]"'
+            f"Reading {path.name} needs {library}, which is not installed. {install_hint('formats')}"
         ) from None
     except FileNotFoundError:
         raise UserError(f"There is no file {path}. {_near(path)}") from None
@@ -84,8 +84,6 @@ def _refuse_known(path: Path, head: bytes) -> None:
         raise UserError(f"{path} is JSON, XML or HTML. Save it as CSV, with one sample in each row.")
     if path.suffix.lower() == ".smrx" and b"\0" in head:
         raise UserError(f"{path} is in Spike2's 64-bit format. In Spike2, export it as .smr or .mat.")
-    if path.suffix.lower() == ".eeg" and b"\0" in head:
-        raise missing(path, f"{path.stem}.vhdr")
 
 
 def _is_document(path: Path, head: bytes) -> bool:

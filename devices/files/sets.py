@@ -10,6 +10,8 @@ _KINDS = {".vhdr": "brainvision", ".hea": "wfdb"}
 _BY_NAME = {".vhdr": (".eeg", ".vmrk"), ".hea": WFDB_ANNOTATIONS}
 """A header's companions that need only share its name. Any other is one if the header names it."""
 _DATA = (".dat", ".eeg", ".mat", ".seg", ".vmrk")
+_BARE = {".hea": (".dat",), ".vhdr": (".dat", ".eeg", ".seg")}
+"""The endings of files that hold nothing but samples."""
 MAX_HEADER = 1 << 24
 """Bytes."""
 
@@ -41,6 +43,18 @@ def beside(path: Path, name: str) -> Path | None:
 def missing(path: Path, name: str) -> UserError:
     """The error for a set that lacks a file."""
     return UserError(f"{path.name} cannot be read without {name}. Put that file in the same folder.")
+
+
+def unknown_format(path: Path) -> UserError:
+    """The error for bytes that no reader knows, which may be the samples of a set without its header."""
+    endings = [ending for ending, data in _BARE.items() if path.suffix.lower() in data]
+    headers = " or ".join(path.stem + ending for ending in endings)
+    return UserError(
+        f"{path.name} is in no format that myostream reads. "
+        + (f"If it has a header, {headers}, put that in the same folder. " if headers else "")
+        + "Export it as delimited text, WAV, MAT, NPY, NPZ, EDF, BDF, C3D or XDF. "
+        "If it is text, pass --set encoding=NAME."
+    )
 
 
 def _is_named(path: Path, name: str) -> bool:

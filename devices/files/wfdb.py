@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,9 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
-from wfdb.io import annotation
-from wfdb.io._signal import BYTES_PER_SAMPLE
 
 from devices.files.native import header_channel, in_order, length_notes, refusing
 from devices.files.options import NoOptions
@@ -29,6 +27,11 @@ from devices.files.sets import MAX_HEADER, WFDB_ANNOTATIONS, beside, missing, se
 from streamer.errors import UserError
 from streamer.labels import decode_label, unique_names
 from streamer.streams import MAX_CHANNELS, Source
+
+with warnings.catch_warnings(action="ignore"):  # pandas warns of how the library builds its tables
+    import wfdb
+    from wfdb.io import annotation
+    from wfdb.io._signal import BYTES_PER_SAMPLE
 
 _KIND = "WFDB"
 _NOTE = 22

@@ -99,5 +99,5 @@ def test_mistakes_name_their_remedy(tmp_path):
 
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "brainflow", None)
-    with pytest.raises(UserError, match=r'pip install "myostream\[brainflow\]"'):
+    with pytest.raises(UserError, match=r'pip install .*\[brainflow\]"'):
         Listener("brainflow:synthetic")

@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Self
 
+from devices.files.sets import unknown_format
 from devices.files.table import LOOKS
 from devices.files.text.encoding import find_encoding
 from streamer.errors import UserError
@@ -47,10 +48,7 @@ class TextFile:
         encoding, mark = find_encoding(head, encoding)
         text = head.decode(encoding, "replace").rstrip("\0")
         if len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) / 50 or not text:
-            raise UserError(
-                f"{path.name} is in no format that myostream reads. Export it as delimited text, WAV, "
-                "MAT, NPY, NPZ, EDF, BDF, C3D or XDF. If it is text, pass --set encoding=NAME."
-            )
+            raise unknown_format(path)
         return cls(path, encoding, mark, path.stat().st_size)
 
     def note(self, text: str) -> None:
