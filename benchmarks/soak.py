@@ -1,8 +1,9 @@
 """`python -m benchmarks.soak [--minutes 20] [--hours 8]`: is every sample recorded, or counted as lost?
 
-**Real time.** One daemon records two emulated serial boards and an LSL sender. About once a second each has
-its bytes damaged or its samples dropped, and every 20 s or so it is unplugged or killed. The file is read by
-pyxdf.
+**Real time.** One daemon records three emulated serial boards and two LSL senders. Every 20 s or so, each is
+unplugged, or stalls and then catches up. The three that count or stamp their samples also have their bytes
+damaged or their samples dropped about once a second. About once a minute the daemon is held for 1 to 40 s, so
+that the serial ports overrun, and as often its file is replaced, deleted or emptied. pyxdf reads the files.
 
 **Full speed.** Another records hours of three sources that lose packets. That file, 2.3 GB for eight hours,
 is read block by block by a reader that shares no code with myostream. Both files are deleted.
@@ -10,10 +11,13 @@ is read block by block by a reader that shares no code with myostream. Both file
 Throughout, a viewer and two subscribers are started, suspended and killed over and over. Every sample carries
 its own number, and the senders note what they did to each. The exit code is 1 unless every row is a sample
 exactly as sent, every gap has its true length and a fault to explain it, and the daemon's counts agree.
+So a sample that arrived, however late, must be in the recording and not in the count, unless it lies within
+three frames of damage.
 
 What no receiver can know is counted apart. A protocol without a checksum passes damaged values. The length of
-an unplugging is estimated from the clock, and here may be off by 0.25 s. What was sent before the daemon
-first read a device is no part of the session. Needs Linux or macOS, and the `benchmark` extra.
+an unplugging, or of an overrun without a counter, is estimated from the clock, and here may be off by 0.25 s.
+What was sent before the daemon first read a device is no part of the session. What an emptied file held is
+read from a copy. Needs Linux or macOS, and the `benchmark` extra.
 """
 
 import argparse
@@ -21,7 +25,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -29,11 +33,11 @@ from typing import Any
 
 import psutil
 
-from benchmarks.peers.processes import PATIENCE, myostream, scratch, with_adapter
+from benchmarks.peers.processes import PATIENCE, Child, myostream, scratch, with_adapter
 from benchmarks.soaking import lossy, reading
 from benchmarks.soaking.audit import Audit, audit_live, audit_replay
-from benchmarks.soaking.faults import Steps, trouble_client, trouble_device
-from benchmarks.soaking.senders import senders
+from benchmarks.soaking.faults import Troubles, trouble_client
+from benchmarks.soaking.senders import Steps, senders
 from benchmarks.table import Row, print_rows
 from streamer import Subscriber
 from tests.running import free_bus
@@ -45,7 +49,7 @@ class Trial:
     """One recording daemon among troublemakers, and what is seen of it from outside."""
 
     def __init__(self, folder: Path, tables: Sequence[str]) -> None:
-        self.recording, self._session = folder / "soak.xdf", folder / "session.toml"
+        self.files, self._session = [folder / "soak.xdf"], folder / "session.toml"
         self._session.write_text("\n".join(tables), encoding="utf-8")
         self.statuses: dict[str, dict[str, Any]] = {}
         self.faults = Counter[str]()
@@ -55,22 +59,25 @@ class Trial:
     def samples(self, source: str) -> int:
         return self.statuses.get(source, {}).get("samples", 0)
 
-    def run(self, devices: Sequence[Steps], *flags: object, env: Mapping[str, str] | None = None) -> None:
-        """Until the devices' troublemakers have ended or, without any, until the daemon has."""
+    def run(
+        self, troubles: Callable[[Child], list[Steps]], *flags: object, env: Mapping[str, str] | None = None
+    ) -> None:
+        """Until the troublemakers have ended or, without any, until the daemon has."""
         screen = {"QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(self._folder)}
         with ExitStack() as stack:
             subscriber = stack.enter_context(Subscriber("status", bus=self._bus))
-            words = "run", self._session, "--record", self.recording, "--bus", self._bus, *flags
+            words = "run", self._session, "--record", self.files[0], "--bus", self._bus, *flags
             daemon = stack.enter_context(myostream(*words, env=env))
             daemon.until(lambda: self._listen(subscriber))
+            first, own = self.files[0], troubles(daemon)
             others = [
                 trouble_client(name, [*how, "--bus", self._bus], screen, self.faults)
                 for name, how in _CLIENTS
             ]
             others.append(self._weigh(psutil.Process(daemon.process.pid)))
-            due = {stack.enter_context(closing(steps)): 0.0 for steps in (*devices, *others)}
+            due = {stack.enter_context(closing(steps)): 0.0 for steps in (*own, *others)}
             heard = time.monotonic()
-            while daemon.process.poll() is None and (not devices or due.keys() & set(devices)):
+            while daemon.process.poll() is None and (not own or due.keys() & set(own)):
                 _take_steps(due)
                 if self._listen(subscriber):
                     heard = time.monotonic()
@@ -78,8 +85,8 @@ class Trial:
                     raise TimeoutError(f"the daemon hangs:\n{daemon.stderr}")
                 time.sleep(0.05)
             daemon.send(signal.SIGINT)
-            daemon.process.wait(PATIENCE)
-            daemon.check()
+            if (code := daemon.process.wait(PATIENCE)) != int(self.files != [first]):
+                raise RuntimeError(f"the daemon exits with {code}:\n{daemon.stderr}")
             self._listen(subscriber, timeout=1.0)
             if "Traceback" in daemon.stderr:
                 raise RuntimeError(daemon.stderr)
@@ -90,7 +97,7 @@ class Trial:
         tenths = [self._memory[(len(self._memory) - 1) * tenth // 10] for tenth in range(1, 11)]
         result = f"{', '.join(f'{each:.0f}' for each in tenths)}; at most {max(self._memory):.0f} MB"
         yield Row(f"{part}: the daemon's memory at each tenth", result)
-        size = self.recording.stat().st_size / 1e6
+        size = sum(path.stat().st_size for path in self.files) / 1e6
         yield Row(f"{part}: the recording", f"{size:.0f} MB in {len(self._memory)} s")
 
     def _listen(self, subscriber: Subscriber, timeout: float = 0.0) -> bool:
@@ -120,19 +127,23 @@ def real_time(minutes: float) -> Iterator[Row]:
     with scratch() as folder:
         sources = {sender.truth.name: sender for sender in senders(folder, longest)}
         trial = Trial(folder, [sender.table for sender in sources.values()])
+
+        def troubles(daemon: Child) -> list[Steps]:
+            make = Troubles(60 * minutes, trial.faults)
+            devices = [make.device(sender, partial(trial.samples, name)) for name, sender in sources.items()]
+            return [*devices, make.hold(daemon), make.take_files(daemon, trial.files)]
+
         with ExitStack() as stack:
             for sender in sources.values():
                 sender.plug()
                 stack.callback(sender.unplug)
-            troubles = [
-                trouble_device(sender, partial(trial.samples, name), 60 * minutes, trial.faults)
-                for name, sender in sources.items()
-            ]
             trial.run(troubles, "--seconds", longest)
         yield from trial.rows(part := f"{minutes:g} min of real time")
-        for name, recorded in reading.whole(trial.recording, list(sources)).items():
+        for name, (indices, values, rates) in reading.whole(trial.files, list(sources)).items():
             sender, status = sources[name], trial.statuses[name]
-            audit = audit_live(sender.truth, sender.fates, sender.checked, *recorded, status)
+            audit = audit_live(sender.truth, sender.fates, sender.checked, indices, values, status)
+            if rates != {sender.truth.rate}:
+                audit.breaches.append(f"its rate never changed, but is recorded as {sorted(rates)} Hz")
             yield from _verdict(f"{part}, {name}", audit, status, sender.truth.rate)
 
 
@@ -140,10 +151,15 @@ def full_speed(hours: float) -> Iterator[Row]:
     seconds, truths = 3600 * hours, lossy.TRUTHS
     with scratch() as folder:
         trial = Trial(folder, [f"[source.{name}]\nfrom = 'lossy:{seconds}'\n" for name in truths])
-        trial.run([], "--speed", "max", env=with_adapter(folder, "lossy", f"{lossy.__name__}:LossyRecording"))
+        trial.run(
+            lambda _: [],
+            "--speed",
+            "max",
+            env=with_adapter(folder, "lossy", f"{lossy.__name__}:LossyRecording"),
+        )
         yield from trial.rows(part := f"{hours:g} h at full speed")
         arrives = {name: lossy.arrives(truth, seconds) for name, truth in truths.items()}
-        audits = audit_replay(truths, arrives, reading.in_blocks(trial.recording), trial.statuses)
+        audits = audit_replay(truths, arrives, reading.in_blocks(*trial.files), trial.statuses)
     for name, audit in audits.items():
         yield from _verdict(f"{part}, {name}", audit, trial.statuses[name], truths[name].rate)
 
@@ -159,7 +175,7 @@ def _verdict(measure: str, audit: Audit, status: Mapping[str, Any], rate: float)
         true, counted = map(sum, zip(*audit.outages, strict=True))
         worst = max((estimate - length for length, estimate in audit.outages), key=abs) / rate
         estimate = f"estimated as {counted:,} (at worst {worst * 1e3:+.0f} ms)"
-        apart.append(f"{true:,} in {len(audit.outages)} unpluggings, {estimate}")
+        apart.append(f"{true:,} in {len(audit.outages)} outages, {estimate}")
     if apart:
         yield Row(f"{measure}: beyond knowing", "; ".join(apart))
     for number, breach in enumerate(audit.breaches[:10], 1):

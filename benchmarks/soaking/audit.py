@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from benchmarks.soaking.truth import SPOILED, UNSENT, WHOLE, Array, Truth
 
 ESTIMATE_LIMIT = 0.25
-"""Seconds by which the length of an unplugging may be off."""
+"""Seconds by which the length of an unplugging may be off, and of signal that it may find under way."""
 _REACH = 3
 """Frames on either side of damage that it may take along."""
 
@@ -28,7 +29,7 @@ class Audit:
     garbled: int = 0
     """Recorded with values that were damaged on the way, which no checksum was there to show."""
     outages: list[tuple[int, int]] = field(default_factory=list)
-    """The true and the counted length of each unplugging."""
+    """The true and the counted length of each unplugging, and each overrun that no counter shows."""
     before: int = 0
     """Sent before the first that the daemon took."""
     breaches: list[str] = field(default_factory=list)
@@ -68,13 +69,17 @@ def _judge_gap(
 ) -> None:
     """After sample `last`, `true` passed and the index skipped `counted`; `garbled` have rows."""
     where, within = f"after sample {last}", fates[last + 1 : last + 1 + max(true, 0)]
-    damaged = (fates[max(last - _REACH, 0) : last + 1 + true + _REACH] == SPOILED).any()
-    if garbled and (checked or not damaged):
+    first = max(last - _REACH, 0)
+    around = maximum_filter1d(fates[first : last + 1 + max(true, 0) + _REACH] == SPOILED, 2 * _REACH + 1)
+    near = around[last + 1 - first :][: len(within)]
+    if garbled and (checked or not near.any()):
         audit.breaches.append(f"{where}, {garbled} rows hold values that were never sent")
     else:
         audit.garbled += garbled
     if (within == UNSENT).any():
         audit.outages.append((true, counted))
+        if (sent := int((within[: np.argmax(within == UNSENT)] == WHOLE).sum())) > ESTIMATE_LIMIT * rate:
+            audit.breaches.append(f"{where}, {sent} samples that were sent before an unplugging are lost")
         if abs(counted - true) > ESTIMATE_LIMIT * rate:
             audit.breaches.append(f"{where}, an unplugging of {true} samples is counted as {counted}")
     elif counted != true or true < 0:
@@ -82,8 +87,8 @@ def _judge_gap(
     else:
         audit.lost += true - garbled
         audit.bystanders += max(int((within == WHOLE).sum()) - garbled, 0)
-        if not damaged and true > garbled:
-            audit.breaches.append(f"{where}, {true} samples are lost, and counted, with no fault near")
+        if (apart := int((~near).sum())) > garbled:
+            audit.breaches.append(f"{where}, {apart} samples are lost, and counted, with no fault near")
 
 
 def audit_replay(

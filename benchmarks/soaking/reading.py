@@ -14,24 +14,30 @@ _INDEX = "myostream/index"
 _STREAM_HEADER, _SAMPLES = 2, 3
 
 
-def whole(path: Path, names: list[str]) -> dict[str, tuple[Array, Array]]:
-    """The indices and values of each stream, through pyxdf."""
-    blocks: list[tuple[int, Array]] = []
+def whole(paths: list[Path], names: list[str]) -> dict[str, tuple[Array, Array, set[float]]]:
+    """The indices, values and rates of each stream in files that follow one another, through pyxdf."""
+    blocks = [block for path in paths for block in _loaded(path)]
+    found = {}
+    for name in names:
+        _, indices, values, rates = zip(*(block for block in blocks if block[0] == name), strict=True)
+        found[name] = np.concatenate(indices), np.concatenate(values), set(rates)
+    return found
+
+
+def _loaded(path: Path) -> Iterator[tuple[str, Array, Array, float]]:
+    blocks: dict[int, list[Array]] = {}
 
     def keep(values: Array, stamps: Array, header: object, number: int) -> tuple[Array, Array, object]:
-        blocks.append((number, values))
+        blocks.setdefault(number, []).append(values)
         return values, stamps, header
 
     streams, _ = pyxdf.load_xdf(path, on_chunk=keep, synchronize_clocks=False, dejitter_timestamps=False)
-    named = {stream["info"]["name"][0]: stream for stream in streams}
-    entries, found = named[_INDEX]["time_series"], {}
-    for name in names:
-        own = named[name]["info"]["stream_id"]
-        sizes = [len(values) for number, values in blocks if number == own]
-        firsts = entries[entries[:, 0] == own, 1]
-        indices = [first + np.arange(size) for first, size in zip(firsts, sizes, strict=True)]
-        found[name] = np.concatenate(indices), named[name]["time_series"]
-    return found
+    infos = {stream["info"]["stream_id"]: stream["info"] for stream in streams}
+    (entries,) = (stream["time_series"] for stream in streams if stream["info"]["name"] == [_INDEX])
+    unread = {number: iter(each) for number, each in blocks.items()}
+    for number, first in entries:
+        values, info = next(unread[number]), infos[number]
+        yield info["name"][0], first + np.arange(len(values)), values, float(info["nominal_srate"][0])
 
 
 def in_blocks(path: Path) -> Iterator[tuple[str, int, Array]]:

@@ -1,12 +1,13 @@
 """The live sources, each of which notes the fate of every sample and can be made to misbehave.
 
-`python -m benchmarks.soaking.senders FATES ORIGIN` is the LSL sender's process.
+`python -m benchmarks.soaking.senders FATES ORIGIN` is an LSL sender's process.
 """
 
 import random
+import signal
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -14,11 +15,15 @@ import numpy as np
 
 from benchmarks.peers.processes import module
 from benchmarks.peers.serial_routes import session_table
-from benchmarks.soaking.truth import SPOILED, WHOLE, Truth
-from tests.devices.serial.boards import Binary, Board, Chords
+from benchmarks.soaking.truth import SPOILED, UNSENT, WHOLE, Array, Truth
+from tests.devices.serial.boards import Binary, Board, Chords, Text
 from tests.devices.serial.emulator import Emulator
 
-_LSL = Truth("lsl", 2000.0, 8, "float32")
+Steps = Generator[float, None, None]
+"""Does something, and then yields the seconds until its next step."""
+_STAMPED, _UNSTAMPED = Truth("lsl", 2000.0, 8, "float32"), Truth("unstamped", 1000.0, 4, "float32")
+_SPEEDS = (1.5, 3.0, 100.0)
+"""Times real time, at which a stalled sender catches up."""
 _HARMS: dict[str, Callable[[bytes, int], bytes]] = {
     "a changed byte": lambda frame, at: (
         frame[:at] + bytes([frame[at] ^ random.randint(1, 255)]) + frame[at + 1 :]
@@ -31,11 +36,11 @@ _HARMS: dict[str, Callable[[bytes, int], bytes]] = {
 
 
 class SerialSender:
-    """An emulated board. `checked` says whether its frames have a checksum."""
+    """An emulated board. `checked` says whether its frames have a checksum, and `counted` a counter."""
 
-    def __init__(self, truth: Truth, board: Board, folder: Path, seconds: float, checked: bool) -> None:
-        self.truth, self.checked = truth, checked
-        self.fates = np.zeros(round(seconds * truth.rate), np.uint8)
+    def __init__(self, truth: Truth, board: Board, folder: Path, seconds: float) -> None:
+        self.truth, self.checked, self.counted = truth, isinstance(board, Binary), not isinstance(board, Text)
+        self._fates = np.zeros(round(seconds * truth.rate), np.uint8)
         board.counts = lambda n: truth.values(np.array([n]))[0].tolist()  # type: ignore[method-assign]
         self._port = Emulator(board, folder / truth.name)
         self._port.damage = self._pass
@@ -48,18 +53,36 @@ class SerialSender:
         emg, board = list(range(3, self.truth.channels + 1)), self._port.board
         return session_table(self.truth.name, self._port.path, board.protocol, board.rate, emg=emg)
 
+    @property
+    def fates(self) -> Array:
+        """Without a counter, an overrun of the port is measured by the clock, as an unplugging is."""
+        for span in self._port.overruns:
+            self._fates[span] = SPOILED if self.counted else UNSENT
+            self._fates[span.start] = SPOILED
+        return self._fates
+
+    @property
+    def behind(self) -> bool:
+        """Whether it has yet to catch up."""
+        return bool(self._port.behind)
+
     def damage(self) -> str:
         """Spoil what comes next, and say how."""
         self._harm = random.choice(list(_HARMS))
         self._frames = random.randint(1, 60) if "frames" in self._harm else 1
         return self._harm
 
+    def stall(self) -> Steps:
+        """Send nothing for less time than has its port opened again, and then all of it."""
+        self._port.stall(seconds := random.uniform(0.2, 3.5), random.choice(_SPEEDS))
+        yield seconds
+
     def hush(self) -> None:
         """Send no more, but stay connected."""
         self._port.silent = True
 
     def _pass(self, n: int, frame: bytes) -> bytes:
-        self.fates[n] = SPOILED if self._frames else WHOLE
+        self._fates[n] = SPOILED if self._frames else WHOLE
         if not self._frames:
             return frame
         self._frames -= 1
@@ -69,53 +92,79 @@ class SerialSender:
 class LslSender:
     """A process that is killed to unplug it. It leaves out the samples whose fate is already `SPOILED`."""
 
-    truth, checked = _LSL, True
+    checked = True
 
-    def __init__(self, folder: Path, seconds: float) -> None:
-        self._path, self._origin = folder / "fates", time.perf_counter()
-        self.fates = np.memmap(self._path, np.uint8, "w+", shape=round(seconds * _LSL.rate))
-        self.table = f"[source.lsl]\nfrom = 'lsl:{folder.name}'\nemg = [3, 4, 5, 6, 7, 8]\n"
+    def __init__(self, truth: Truth, folder: Path, seconds: float) -> None:
+        self.truth, self.counted = truth, truth is _STAMPED
+        self._path, self._origin = folder / f"{truth.name}.fates", time.perf_counter()
+        self.fates = np.memmap(self._path, np.uint8, "w+", shape=round(seconds * truth.rate))
+        emg = list(range(3, truth.channels + 1))
+        self.table = f"[source.{truth.name}]\nfrom = 'lsl:{_outlet(self._path)}'\nemg = {emg}\n"
         self._process = ExitStack()
         self.unplug = self._process.close
 
+    @property
+    def behind(self) -> bool:
+        return bool(WHOLE not in self.fates[self._number(-0.1) :])
+
     def plug(self) -> None:
-        self._process.enter_context(module(__name__, self._path, self._origin))
+        self._child = self._process.enter_context(module(__name__, self._path, self._origin))
 
     def damage(self) -> str:
-        self.fates[self._soon() :][: random.randint(1, 200)] = SPOILED
+        self.fates[self._number(0.1) :][: random.randint(1, 200)] = SPOILED
         return "dropped samples"
 
-    def hush(self) -> None:
-        self.fates[self._soon() :] = SPOILED
+    def stall(self) -> Steps:
+        self._child.send(signal.SIGSTOP)
+        yield random.uniform(0.2, 8)
+        self._child.send(signal.SIGCONT)
 
-    def _soon(self) -> int:
-        return round((time.perf_counter() - self._origin + 0.1) * _LSL.rate)
+    def hush(self) -> None:
+        self.fates[self._number(0.1) :] = SPOILED
+
+    def _number(self, seconds_ahead: float) -> int:
+        return round((time.perf_counter() - self._origin + seconds_ahead) * self.truth.rate)
 
 
 Sender = SerialSender | LslSender
 
 
 def senders(folder: Path, seconds: float) -> list[Sender]:
-    """A board with a CRC, one with a handshake and no checksum, and an LSL stream, good for so long."""
+    """Good for so long: boards with a CRC, with a handshake and a short counter, and with neither; LSL
+    streams with stamps of their own, and with the time of pushing."""
     return [
-        SerialSender(Truth("binary", Binary.rate, 8, "int16"), Binary(), folder, seconds, checked=True),
-        SerialSender(Truth("chords", Chords.rate, 6, "int16"), Chords(), folder, seconds, checked=False),
-        LslSender(folder, seconds),
+        SerialSender(Truth("binary", Binary.rate, 8, "int16"), Binary(), folder, seconds),
+        SerialSender(Truth("chords", Chords.rate, 6, "int16"), Chords(), folder, seconds),
+        SerialSender(Truth("text", 500.0, 4, "int16"), Text(rate=500.0, width=4), folder, seconds),
+        LslSender(_STAMPED, folder, seconds),
+        LslSender(_UNSTAMPED, folder, seconds),
     ]
+
+
+def _outlet(path: Path) -> str:
+    return f"{path.parent.name}-{path.stem}"
 
 
 def _send(path: Path, origin: float) -> None:
     import pylsl
 
-    fates, name, rate = np.memmap(path, np.uint8, "r+"), path.parent.name, _LSL.rate
-    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EMG", _LSL.channels, rate, _LSL.dtype, name))
+    truth = _STAMPED if path.stem == _STAMPED.name else _UNSTAMPED
+    fates, name, rate = np.memmap(path, np.uint8, "r+"), _outlet(path), truth.rate
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EMG", truth.channels, rate, truth.dtype, name))
     start = origin + pylsl.local_clock() - time.perf_counter()
-    sent = int((time.perf_counter() - origin) * rate)
-    while (due := int((time.perf_counter() - origin) * rate)) < len(fates):
+    before, speed = time.perf_counter() - origin, _SPEEDS[0]
+    reached, sent = before, int(before * rate)
+    while sent < len(fates):
+        now = time.perf_counter() - origin
+        if now - before > 0.2:
+            before, speed = now, random.choice(_SPEEDS)
+        before, reached = now, min(now, reached + speed * (now - before))
+        due = int(reached * rate)
         numbers = sent + np.flatnonzero(fates[sent:due] != SPOILED)
         if len(numbers):
             fates[numbers] = WHOLE
-            outlet.push_chunk(_LSL.values(numbers), (start + numbers / rate).tolist())
+            stamps = (start + numbers / rate).tolist() if truth is _STAMPED else 0.0
+            outlet.push_chunk(truth.values(numbers), stamps)
         sent = due
         time.sleep(0.01)
 

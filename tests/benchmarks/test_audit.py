@@ -36,6 +36,8 @@ def test_an_honest_recording_passes_with_its_unknowns_apart():
         ({"indices": SENT - (SENT > 100)}, "5 samples passed but the index skips 4"),
         ({"indices": SENT - 900 * (SENT > 200)}, "counted as 100"),
         ({"numbers": np.delete(SENT, 50)}, "no fault near"),
+        ({"numbers": np.delete(SENT, range(100, 120))}, "17 samples are lost, and counted, with no fault"),
+        ({"indices": SENT + 30 * (SENT > 50)}, "0 samples passed but the index skips 30"),
         ({"numbers": np.insert(SENT, 50, 50)}, "-1 samples passed"),
         ({"numbers": SENT[:-1]}, "neither recorded nor counted"),
         ({"lost": 0}, "the daemon counts"),
@@ -44,6 +46,13 @@ def test_an_honest_recording_passes_with_its_unknowns_apart():
 def test_a_live_recording_that_cheats_is_caught(cheat, breach):
     (found,) = live(**cheat).breaches
     assert breach in found
+
+
+def test_an_unplugging_excuses_no_samples_that_came_before_it():
+    fates = np.repeat([WHOLE, UNSENT, WHOLE], [500, 100, 100])
+    numbers = np.r_[:100, 600:700]
+    (found,) = audit_live(TRUTH, fates, True, numbers, TRUTH.values(numbers), status_of(numbers)).breaches
+    assert "400 samples that were sent before" in found
 
 
 def test_a_replay_must_hold_every_block_unchanged():

@@ -5,6 +5,7 @@ import select
 import threading
 import time
 from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
 
 
@@ -29,6 +30,8 @@ class Emulator:
         self.received = bytearray()
         self.n = 0
         """The number of the next sample."""
+        self.overruns = []
+        """Ranges of frames for which the port had no room. The first of each may have been sent in part."""
         self._paced, self._thread = paced, None
         self._origin = (time.perf_counter(), 0, board.rate)
         self._booted = 0.0
@@ -88,12 +91,13 @@ class Emulator:
         return self._stall is not None
 
     def write(self, data):
-        """Send bytes now. What the port has no room for within 0.1 s is lost, as on a real one."""
+        """Send bytes now, and say how many found no room within 0.1 s. They are lost, as on a real port."""
         while data:
             with suppress(BlockingIOError):
                 data = data[os.write(self._master, data) :]
             if data and not select.select([], [self._master], [], 0.1)[1]:
-                return
+                break
+        return len(data)
 
     def _due(self):
         began, first, rate = self._origin
@@ -135,5 +139,8 @@ class Emulator:
     def _send(self):
         first, self.n = self.n, max(self._due(), self.n)
         if self.board.streaming and not self.silent and time.perf_counter() > self._booted:
-            data = b"".join(self.damage(n, self.board.frame(n)) for n in range(first, self.n))
-            self.write(os.urandom(len(data)) if self._speed_is_wrong() else data)
+            frames = [self.damage(n, self.board.frame(n)) for n in range(first, self.n)]
+            data = b"".join(frames)
+            if left := self.write(os.urandom(len(data)) if self._speed_is_wrong() else data):
+                whole = sum(end <= len(data) - left for end in accumulate(map(len, frames)))
+                self.overruns.append(range(first + whole, self.n))
