@@ -13,7 +13,7 @@ _LEAPS = 0.005
 """The share of steps, at either extreme, that may be gaps and restarts."""
 _LEAST_CHANGE = 0.01
 _LEAST_ROUGH_CHANGE = 0.05
-"""For stamps that are not even: a host's clock, or a loop without a timer, wanders by a few per cent."""
+"""For stamps that are not straight on both sides: a loop without a timer wanders by a few per cent."""
 _SHORTEST, _SHORTEST_ROUGH = 30, 400
 """How long a stretch must last, in the table's mean periods. A buffer that is emptied is over sooner."""
 
@@ -87,8 +87,9 @@ def _corners(steps: Column) -> list[int]:
 
 
 def _differ(one: Cadence, other: Cadence) -> bool:
-    least = _LEAST_CHANGE if one.even and other.even else _LEAST_ROUGH_CHANGE
-    return abs(np.log(one.period / other.period)) > least + 2 * (one.error + other.error)
+    error = one.error + other.error
+    least = min(max(_LEAST_CHANGE, 50 * error), _LEAST_ROUGH_CHANGE + 2 * error)
+    return abs(np.log(one.period / other.period)) > least
 
 
 def _catches_up(times: Column, first: int, end: int, before: Cadence, now: Cadence) -> bool:

@@ -15,16 +15,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.files.channels import unique_names
 from devices.files.options import NoOptions
 from devices.files.recording import MAX_STREAMS, check_count, no_samples
-from devices.files.xdf_blocks import MAGIC, Blocks
-from devices.files.xdf_foreign import read_foreign
-from devices.files.xdf_own import FORMAT, read_own
+from devices.files.xdf_blocks import Blocks
+from devices.files.xdf_foreign import XdfOptions, read_foreign
+from devices.files.xdf_own import read_own
 from devices.files.xdf_repair import copy_sound
 from devices.files.xdf_track import Contents, History, TimedTrack
 from streamer.errors import UserError
+from streamer.labels import unique_names
 from streamer.streams import Channel, Chunk, Marker, Source, Stream
+from streamer.xdf_format import FORMAT, MAGIC
 
 _TOLERANCE = 25e-6
 """Seconds by which times may stray from the nominal rate before a new chunk begins."""
@@ -38,6 +39,7 @@ class XdfRecording:
 
     def __init__(self, path: Path, source: Source) -> None:
         self._path, self._source, self._data = path, source, path
+        self.notes: list[str] = []
         with path.open("rb") as file:
             if file.read(len(MAGIC)) != MAGIC:
                 self._data = self._unpacked()
@@ -45,14 +47,19 @@ class XdfRecording:
         with self._blocks() as blocks:
             header = blocks.xml(block) if (block := blocks.at(len(MAGIC))) else None
         self._own = None if header is None else header.find("myostream")
+        self._options = source.parse_options(XdfOptions)
+        if self._own is not None:
+            source.parse_options(NoOptions)
 
     @cached_property
     def streams(self) -> Sequence[Stream]:
         """Those that have samples. `start` counts from `origin`."""
-        return [
-            Stream(name, track.rate / self._stretch, _named(track.channels), self._time(track.start))
-            for name, track in self._tracks.items()
-        ]
+        streams, firsts = [], dict[object, str]()
+        for name, track in self._tracks.items():
+            first = firsts.setdefault((track.stream, track.channels), name)
+            rate, start = track.rate / self._stretch, self._time(track.start)
+            streams.append(Stream(name, rate, _named(track.channels), start, "" if first == name else first))
+        return streams
 
     @property
     def origin(self) -> float:
@@ -82,32 +89,35 @@ class XdfRecording:
 
     def repair(self, write: Callable[[bytes], object]) -> dict[str, int]:
         """Give `write` a valid copy; see `copy_sound`."""
-        with self._data.open("rb") as file:
-            return copy_sound(Blocks(file, self._size), self._path, write)
+        with self._blocks() as blocks:
+            return copy_sound(blocks, self._path, write)
 
     @cached_property
     def _contents(self) -> Contents:
         with self._readable(), self._blocks() as blocks:
             if self._own is None:
-                return read_foreign(blocks, self._path)
+                return read_foreign(blocks, self._path, self._blocks, self._options)
             if (version := self._own.findtext("format")) != str(FORMAT):
                 raise UserError(
                     f"{self._path.name} has format {str(version)[:20]}, and this release reads {FORMAT}. "
                     "Upgrade myostream."
                 )
-            return read_own(blocks, self._path, self._data, self._own.findtext("whole") == "true")
+            return read_own(blocks, self._path, self._blocks, self._own.findtext("whole") == "true")
 
     @cached_property
     def _tracks(self) -> dict[str, TimedTrack]:
         tracks, source = self._contents.tracks, self._source
         if not tracks:
-            raise no_samples(self._path)
+            raise UserError(" ".join([str(no_samples(self._path)), *self.notes[:3]]))
         check_count(self._path, len(tracks), MAX_STREAMS, "streams")
-        names = [track.name for track in tracks]
+        firsts = {track.stream: track.name for track in tracks}
+        names = list(firsts.values())
         if self._own is None or source.named:
             parts = (re.sub(r"\s+", "_", name)[:60] for name in names[1:])
             names = [source.name, *(f"{source.name[:60]}.{part}" for part in parts)]
-        names = [re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", name)[:128].strip() or "xdf" for name in names]
+        names = [re.sub(r"[/\x00-\x1f\x7f\ud800-\udfff]", "_", name)[:120].strip() or "xdf" for name in names]
+        stems = dict(zip(firsts, unique_names(names), strict=True))
+        names = [stems[track.stream] + (f".{track.part}" if track.part > 1 else "") for track in tracks]
         return dict(zip(unique_names(names), tracks, strict=True))
 
     @cached_property
@@ -122,7 +132,7 @@ class XdfRecording:
     @contextmanager
     def _blocks(self) -> Iterator[Blocks]:
         with self._data.open("rb") as file:
-            yield Blocks(file, self._size)
+            yield Blocks(file, self._size, self.notes)
 
     @contextmanager
     def _readable(self) -> Iterator[None]:
@@ -149,7 +159,6 @@ class XdfRecording:
 
 def open_xdf(path: Path, source: Source) -> XdfRecording:
     """A file that is cut or damaged gives all that is sound in it."""
-    source.parse_options(NoOptions)
     return XdfRecording(path, source)
 
 

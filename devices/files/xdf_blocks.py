@@ -1,28 +1,38 @@
-"""The framing of XDF, read so that a cut or damaged file gives all that is sound in it.
-
-XDF's chunks are called blocks here, since a chunk is a piece of a stream.
-"""
+"""The framing of XDF, read so that a cut or damaged file gives all that is sound in it."""
 
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
 
-from devices.files.recording import check_count
-from streamer.errors import UserError
+from devices.files.recording import MAX_STREAMS
 from streamer.streams import MAX_CHANNELS, MAX_RATE
+from streamer.xdf_format import (
+    BOUNDARY_BLOCK,
+    CLOCK_OFFSET,
+    DTYPES,
+    MAGIC,
+    SAMPLES,
+    STREAM_FOOTER,
+    STREAM_HEADER,
+    row_type,
+)
 
-FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, STREAM_FOOTER = range(1, 7)
-MAGIC = b"XDF:"
-BOUNDARY_BLOCK = bytes.fromhex("01120500 43a546dccbf5410fb30ed5467383cbe4")
 MAX_XML = 16 * 2**20
 MAX_DEPTH = 64
+MAX_HEADERS = 16 * MAX_STREAMS
+"""Signals, and the streams of text beside them."""
+MAX_TIME = 1e11
+"""Seconds. A stamp beyond this is damage."""
 _SEARCH = 2**20
-_DTYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
+_MAX_NOTES = 100
+_LEAD = 15
+"""The most bytes before a block's content."""
+_SLOWEST = 1e-6
+"""Hz."""
 
 
 @dataclass(slots=True)
@@ -48,6 +58,7 @@ class Head:
     """A stream's header."""
 
     xml: ElementTree.Element
+    name: str
     channels: int
     rate: float
     row: np.dtype[Any] | None
@@ -57,15 +68,15 @@ class Head:
 class Blocks:
     """The first `size` bytes of an open file, which may still be growing."""
 
-    def __init__(self, file: BinaryIO, size: int) -> None:
-        self.file, self.size = file, size
+    def __init__(self, file: BinaryIO, size: int, notes: list[str]) -> None:
+        self.file, self.size, self.notes = file, size, notes
 
     def at(self, offset: int) -> Block | None:
         """The block that starts here, if one can."""
         if not 0 <= offset < self.size:
             return None
         self.file.seek(offset)
-        lead = self.file.read(min(15, self.size - offset))
+        lead = self.file.read(min(_LEAD, self.size - offset))
         length, used = varint(lead, 0)
         tag = int.from_bytes(lead[used : used + 2], "little")
         fixed = 6 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, STREAM_FOOTER) else 2
@@ -84,15 +95,21 @@ class Blocks:
                 previous, offset = offset, block.end
             # It may be the previous block's length that is wrong, so the search starts there.
             elif (boundary := self._next_boundary(previous + 1)) is not None:
+                self.note_loss(damaged=True)
                 previous = offset = boundary
             else:
+                self.note_loss(damaged=block is None and self.size - offset >= _LEAD)
                 yield from [block] if block else []
                 return
 
     def content(self, block: Block) -> bytes:
         """As much of it as the file has."""
-        self.file.seek(block.start)
-        return self.file.read(block.end - block.start)
+        return self.read(block.start, block.end)
+
+    def read(self, start: int, end: int) -> bytes:
+        """The bytes between two offsets."""
+        self.file.seek(start)
+        return self.file.read(end - start)
 
     def xml(self, block: Block) -> ElementTree.Element | None:
         """A header's or footer's XML, unless it is broken, too large or too deep, or defines entities."""
@@ -108,24 +125,59 @@ class Blocks:
             level = [child for element in level for child in element]
         return None if level else root
 
-    def head(self, block: Block, path: Path) -> Head | None:
-        """A stream's header, unless it is broken. One that is past the limits is refused."""
-        if (xml := self.xml(block)) is None or xml.tag != "info" or xml.find("name") is None:
+    def head(self, block: Block) -> Head | None:
+        """A stream's header. If it is broken or past the limits, the stream is left out with a note."""
+        xml = self.xml(block)
+        name = None if xml is None or xml.tag != "info" else xml.findtext("name")
+        if xml is None or name is None:
+            self.note(f"XDF stream {block.stream} is left out, because its header is damaged.")
             return None
-        try:
-            channels, rate = int(xml.findtext("channel_count", "")), float(xml.findtext("nominal_srate", ""))
-        except ValueError:
+        count, rate, stored = (
+            xml.findtext(tag, "").strip() for tag in ("channel_count", "nominal_srate", "channel_format")
+        )
+        channels, hertz = _number(count, int), _number(rate.replace(",", "."), float)
+        if not 0 < channels <= MAX_CHANNELS:
+            fault = f"{count[:20]!r} channels, and the limit is {MAX_CHANNELS:,}"
+        elif not (hertz == 0 or _SLOWEST <= hertz <= MAX_RATE):
+            fault = f"an impossible rate, {rate[:20]!r} Hz"
+        elif stored != "string" and stored not in DTYPES:
+            fault = f"an unknown format, {stored[:20]!r}"
+        else:
+            row = None if stored == "string" else row_type(stored, channels)
+            return Head(xml, name.strip(), channels, hertz, row)
+        self.note(f"The stream {name[:80]!r} is left out, because it declares {fault}.")
+        return None
+
+    def sample_count(self, block: Block) -> tuple[int, int]:
+        """How many samples a block declares, or -1, and the offset at which they begin."""
+        count, used = varint(self.read(block.start, min(block.end, block.start + 9)), 0)
+        return count, block.start + used
+
+    def clock_offset(self, block: Block) -> tuple[float, float] | None:
+        """When it was measured and what it was, unless it is damaged."""
+        if block.end - block.start != 16:
             return None
-        stored = xml.findtext("channel_format", "")
-        if channels < 1 or (stored != "string" and stored not in _DTYPES):
-            return None
-        check_count(path, channels, MAX_CHANNELS, "channels in a stream")
-        if not (rate == 0 or 1e-6 <= rate <= MAX_RATE):
-            raise UserError(f"{path.name} gives an impossible rate, {rate:g} Hz. Copy or export it again.")
-        if stored == "string":
-            return Head(xml, channels, rate, None)
-        row = np.dtype([("flag", "u1"), ("time", "<f8"), ("values", _DTYPES[stored], (channels,))])
-        return Head(xml, channels, rate, row)
+        time, offset = struct.unpack("<dd", self.content(block))
+        return (time, offset) if abs(time) < MAX_TIME and abs(offset) < MAX_TIME else None
+
+    def footer_count(self, block: Block) -> int | None:
+        """How many samples a footer counts, or 0 if it does not say. None if it is damaged."""
+        xml = self.xml(block)
+        count = -1 if xml is None else _number(xml.findtext("sample_count", "0"), int)
+        return count if count >= 0 else None
+
+    def note(self, sentence: str) -> None:
+        """Tell the user once. Of a flood, the first are enough."""
+        if sentence not in self.notes and len(self.notes) < _MAX_NOTES:
+            self.notes.append(sentence)
+
+    def note_loss(self, damaged: bool) -> None:
+        """Tell the user that the file is damaged, or else cut."""
+        self.note(
+            "The file is damaged in places, and the samples there are left out."
+            if damaged
+            else "The file is cut short, and is read up to its last whole sample."
+        )
 
     def boundaries_backwards(self, reach: int) -> Iterator[int]:
         """Where the boundaries in the last `reach` bytes start, the last first."""
@@ -148,6 +200,13 @@ class Blocks:
         return None
 
 
+def _number(text: str, kind: type[Any]) -> Any:
+    try:
+        return kind(text)
+    except ValueError:
+        return -1
+
+
 def varint(data: bytes, offset: int) -> tuple[int, int]:
     """A number and where it ends. The number is -1 if it is cut or broken."""
     width = data[offset] if offset < len(data) else 0
@@ -155,31 +214,3 @@ def varint(data: bytes, offset: int) -> tuple[int, int]:
     if width not in (1, 4, 8) or end > len(data):
         return -1, offset
     return int.from_bytes(data[offset + 1 : end], "little"), end
-
-
-def each_sample(content: bytes, head: Head) -> Iterator[tuple[float | None, int, int]]:
-    """The stamp, if it has one, and where the values start and end, for each whole sample of a block."""
-    count, end = varint(content, 0)
-    width = head.row["values"].itemsize if head.row else 0
-    for _ in range(count):
-        if end >= len(content) or content[end] not in (0, 8):
-            return
-        flag, start = end, end + 1 + content[end]
-        end = start + width
-        for _ in range(0 if width else head.channels):
-            length, end = varint(content, end)
-            if length < 0:
-                return
-            end += length
-        if end > len(content):
-            return
-        yield struct.unpack_from("<d", content, flag + 1)[0] if content[flag] else None, start, end
-
-
-def stamped_rows(content: bytes, row: np.dtype[Any], missing: int) -> np.ndarray[Any, Any] | None:
-    """The samples of a numeric block, if each has a stamp. Damage leaves none, and a cut the whole ones."""
-    count, start = varint(content, 0)
-    if count * row.itemsize != len(content) + missing - start:
-        return None
-    rows = np.frombuffer(content, row, (len(content) - start) // row.itemsize, start)
-    return rows if (rows["flag"] == 8).all() else rows[:0]

@@ -1,138 +1,184 @@
-"""XDF from LabRecorder and others. pyxdf loads it whole, and puts its streams on one clock."""
+"""XDF from LabRecorder and others: its streams, its markers, and whether they are on one clock."""
 
-import io
-import logging
-import warnings
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from xml.etree.ElementTree import Element
 
+import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from devices.files.channels import role_of
-from devices.files.recording import MAX_LOADED, MAX_MARKERS, block_rows, check_count, damaged
-from devices.files.timing import fit_cadence, lost_before
-from devices.files.xdf_blocks import Blocks
-from devices.files.xdf_repair import copy_sound
-from devices.files.xdf_track import MAX_TIME, Contents, Timed, TimedTrack, importance
+from devices.files.recording import MAX_MARKERS, check_count
+from devices.files.timing import Column
+from devices.files.xdf_blocks import MAX_HEADERS, MAX_TIME, Block, Blocks, Head
+from devices.files.xdf_clock import Correction, Run, clock_runs
+from devices.files.xdf_samples import Piece, pieces
+from devices.files.xdf_signal import Signal, signal_tracks
+from devices.files.xdf_track import Contents, Reopen, TimedTrack, rank
+from streamer.errors import UserError, suggest
 from streamer.streams import Channel, Marker
+from streamer.xdf_format import CLOCK_OFFSET, SAMPLES, STREAM_FOOTER, STREAM_HEADER, described_channel
 
-_UNITS = {"microvolts": "µV", "millivolts": "mV", "volts": "V"}
-_SURE_GAP = 1.0
-"""Seconds without a sample that are a gap, however much the stamps jitter."""
-_FITTED = 50_000
-
-# Without a handler, its warnings about every ordinary file would go to the terminal.
-logging.getLogger("pyxdf").addHandler(logging.NullHandler())
+_APART = 60.0
+"""Seconds between the main stream and another, past which they seem to be on different clocks."""
+_OFFSET = re.compile(r"\s*(.*?)\s*:\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(?:,|$)", re.IGNORECASE)
 
 
-def read_foreign(blocks: Blocks, path: Path) -> Contents:
+class XdfOptions(msgspec.Struct):
+    """For another recorder's XDF."""
+
+    offset: str = ""
+    """`STREAM:SECONDS` to add to a stream's times, with commas between several."""
+
+
+@dataclass
+class _Stream:
+    """What one walk through the file shows of a stream."""
+
+    number: int
+    head: Head
+    first: int = 0
+    last: int = 0
+    """The offsets of its first and last block of samples."""
+    count: int = 0
+    counted: int = 0
+    """Its samples, as its blocks and its footer declare them."""
+    offsets: "array[float]" = field(default_factory=lambda: array("d"))
+    runs: list[Run] = field(default_factory=list)
+    shift: float = 0.0
+    limit: int = 2**62
+    """The samples that are read."""
+
+    def visit(self, blocks: Blocks, block: Block) -> None:
+        if block.tag == SAMPLES:
+            self.first, self.last = self.first or block.offset, block.offset
+            self.count += blocks.sample_count(block)[0]
+        elif block.tag == CLOCK_OFFSET:
+            self.offsets.extend(blocks.clock_offset(block) or ())
+        elif block.tag == STREAM_FOOTER:
+            self.counted = blocks.footer_count(block) or 0
+
+    def fit_clock(self, blocks: Blocks) -> None:
+        self.runs = clock_runs(*np.reshape(self.offsets, (-1, 2)).T)
+        # An outlet that closes can leave LabRecorder a last offset and a last sample that are both garbage.
+        if len(self.runs) > 1 and self.runs[-1].measurements == 1 and self.count > self.counted > 0:
+            del self.runs[-1]
+            self.limit = self.counted
+            blocks.note(f"What {self.head.name[:80]!r} sent as it closed is garbled, and is left out.")
+
+    def read(self, blocks: Blocks, until: int | None = None) -> Iterator[tuple[Column, Piece]]:
+        """Its samples and their stamps on the recorder's clock, up to an offset in the file."""
+        correct, before, left = Correction(self.runs), 0.0, self.limit
+        for block in blocks.walk(self.first):
+            if block.offset > (until or self.last) or left <= 0:
+                return
+            if (block.tag, block.stream) == (SAMPLES, self.number):
+                for piece in pieces(blocks, block, self.head):
+                    stamps = piece.stamps(before, self.head.rate)
+                    if left > 0:
+                        yield correct(stamps[:left]) + self.shift, piece
+                    before, left = stamps[-1], left - len(stamps)
+
+    def text(self, path: str) -> str:
+        return _text(self.head.xml, path)
+
+
+def read_foreign(blocks: Blocks, path: Path, reopen: Reopen, options: XdfOptions) -> Contents:
     """Streams of text, and irregular numbers of the type Markers, become markers."""
-    tracks, markers = [], list[Marker]()
-    for stream in _load(blocks, path):
-        info, times, values = stream["info"], stream["time_stamps"], stream["time_series"]
-        rate, kind = float(_text(info, "nominal_srate")), _text(info, "type")
-        if not len(times) or kind.startswith("myostream."):
-            continue
-        if not (np.abs(times) < MAX_TIME).all():
-            raise damaged(path, "XDF", f"the stream {_text(info, 'name')!r} has impossible times")
-        if isinstance(values, list) or (not rate and kind.lower() in ("markers", "marker", "events")):
-            check_count(path, len(markers) + len(times), MAX_MARKERS, "markers")
-            texts = (", ".join(map(str, row)) for row in values)
-            markers += map(Marker, texts, times.tolist())
+    streams = [stream for stream in _survey(blocks, path) if stream.first]
+    streams = [stream for stream in streams if not stream.text("type").startswith("myostream.")]
+    _shift(streams, options.offset, path)
+    tracks, markers, extents = list[TimedTrack](), list[Marker](), dict[int, tuple[float, float]]()
+    for stream in streams:
+        stream.fit_clock(blocks)
+        head = stream.head
+        if head.row is None or (
+            not head.rate and stream.text("type").lower() in ("markers", "marker", "events")
+        ):
+            before = len(markers)
+            for marker in _markers(blocks, stream):
+                markers.append(marker)
+                check_count(path, len(markers), MAX_MARKERS, "markers")
+            times = [marker.stamp or 0.0 for marker in markers[before:]]
         else:
-            if rate and not _drops_samples(info):
-                times = _dejittered(times, rate)
-            index = _indices(times, rate)
-            runs = partial(_runs, index, times, values)
-            channels = _channels(info, values.shape[1])
-            tracks.append(TimedTrack(_text(info, "name"), rate, channels, times[0], int(index[-1]) + 1, runs))
-    tracks.sort(key=lambda track: (*importance(track), track.rate), reverse=True)
-    return Contents(tracks, markers, min((float(track.start) for track in tracks), default=0.0))
+            exact = stream.text("desc/synchronization/can_drop_samples").lower() == "true"
+            signal = Signal(stream.number, head, _channels(stream), exact, stream.read)
+            own, times = signal_tracks(signal, blocks, reopen)
+            tracks += own
+        if times:
+            extents[stream.number] = min(times), max(times)
+    tracks.sort(key=lambda track: (-track.part, *rank(track), track.rate), reverse=True)
+    if tracks:
+        dated = [stream for stream in streams if stream.number in extents]
+        main = next(stream for stream in dated if stream.number == tracks[0].stream)
+        for stream in dated:
+            _check_clock(blocks, stream, main, extents)
+    return Contents(tracks, markers, min((track.start for track in tracks), default=0.0))
 
 
-def _load(blocks: Blocks, path: Path) -> list[dict[str, Any]]:
-    """pyxdf fails on some cuts and makes up a sample on others, so it gets a repaired copy."""
-    from pyxdf import load_xdf
-
-    check_count(path, blocks.size, MAX_LOADED, "bytes")
-    copy = io.BytesIO()
-    copy_sound(blocks, path, copy.write)
-    copy.seek(0)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return load_xdf(copy, dejitter_timestamps=False)[0]
-    except Exception as error:  # it has no errors of its own
-        raise damaged(path, "XDF", error) from None
+def _survey(blocks: Blocks, path: Path) -> list[_Stream]:
+    streams: dict[int, _Stream] = {}
+    for block in blocks.walk():
+        if block.stream in streams:
+            streams[block.stream].visit(blocks, block)
+        elif block.tag == STREAM_HEADER and block.whole and (head := blocks.head(block)):
+            streams[block.stream] = _Stream(block.stream, head)
+            check_count(path, len(streams), MAX_HEADERS, "streams")
+    return list(streams.values())
 
 
-def _children(element: object, *tags: str) -> list[Any]:
-    """From pyxdf's form of XML: lists in maps, with text or None at the leaves."""
-    found = element.get(tags[0], []) if isinstance(element, dict) else []
-    return _children(found[0], *tags[1:]) if found and tags[1:] else found
+def _shift(streams: list[_Stream], offsets: str, path: Path) -> None:
+    names, at = [stream.head.name for stream in streams], 0
+    while at < len(offsets):
+        if not (match := _OFFSET.match(offsets, at)) or not abs(float(match[2])) < MAX_TIME:
+            raise UserError(f"offset must be STREAM:SECONDS, such as Markers:-2.5, not {offsets!r}.")
+        if match[1] not in names:
+            raise UserError(f"{path.name} has no stream {match[1]!r} to offset. {suggest(match[1], names)}")
+        for stream in streams:
+            stream.shift += float(match[2]) if stream.head.name == match[1] else 0.0
+        at = match.end()
 
 
-def _text(element: object, tag: str) -> str:
-    return next((text.strip() for text in _children(element, tag) if isinstance(text, str)), "")
+def _markers(blocks: Blocks, stream: _Stream) -> Iterator[Marker]:
+    head = stream.head
+    for stamps, piece in stream.read(blocks):
+        texts = (
+            (", ".join(map(str, row)) for row in piece.values(head.row))
+            if head.row
+            else piece.texts(head.channels)
+        )
+        yield from map(Marker, texts, stamps.tolist())
 
 
-def _channels(info: dict[str, Any], count: int) -> tuple[Channel, ...]:
-    listed = _children(info, "desc", "channels", "channel")
-    channels = []
-    for entry in (listed + [None] * count)[:count]:
-        label, unit = _text(entry, "label") or _text(entry, "name"), _text(entry, "unit")
-        unit = _UNITS.get(unit.lower(), unit)
-        # Amplifiers call all that they measure EEG, wherever the electrodes are.
-        kinds = [kind for kind in (_text(entry, "type"), _text(info, "type")) if kind.upper() != "EEG"]
-        role = role_of(label, unit) or next(filter(None, map(role_of, kinds)), None)
-        channels.append(Channel(label, unit, role))
-    return tuple(channels)
+def _channels(stream: _Stream) -> tuple[Channel, ...]:
+    count = stream.head.channels
+    listed = stream.head.xml.findall("desc/channels/channel") + [Element("channel")] * count
+    kind = stream.text("type")
+    return tuple(described_channel(partial(_text, entry), kind) for entry in listed[:count])
 
 
-def _drops_samples(info: dict[str, Any]) -> bool:
-    """Whether the sender says that its stamps are to be taken as they are."""
-    return _children(info, "desc", "synchronization", "can_drop_samples") in (["true"], ["True"])
+def _text(element: Element, path: str) -> str:
+    return element.findtext(path, "").strip()
 
 
-def _dejittered(times: NDArray[np.float64], rate: float) -> NDArray[np.float64]:
-    """A straight line between each two gaps. pyxdf's own would run across gaps of up to a second."""
-    index, steps = np.arange(len(times)), np.diff(times, prepend=times[0])
-    breaks = np.abs(steps) > max(_SURE_GAP, 500 / rate)
-    if cadence := fit_cadence(times[:_FITTED], index[:_FITTED]):
-        lost = lost_before(times, index, cadence, int(min(max(512, 2 * rate), _FITTED)))
-        # A sender that stamps by a loose timer stalls now and then without losing anything.
-        scatter = np.ptp(times - _lines(times, breaks | (lost > 0)))
-        breaks |= (lost > 0) & (lost * cadence.period > 3 * scatter)
-    return _lines(times, breaks)
-
-
-def _lines(times: NDArray[np.float64], breaks: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The least-squares line of each stretch. `breaks` is true where one begins, except for the first."""
-    index, stretch = np.arange(len(times)), np.cumsum(breaks)
-    counts = np.bincount(stretch)
-    x, y = (values - (np.bincount(stretch, values) / counts)[stretch] for values in (index, times - times[0]))
-    slopes = np.bincount(stretch, x * y) / np.maximum(np.bincount(stretch, x * x), 0.5)
-    return times - y + slopes[stretch] * x
-
-
-def _indices(times: NDArray[np.float64], rate: float) -> NDArray[np.int64]:
-    """Even stamps show every lost sample. Stamps that come in lumps show only long gaps."""
-    steps = np.diff(times) * rate
-    if not rate or not len(steps):
-        return np.arange(len(times))
-    usual = float(np.median(steps))
-    even = usual > 0 and np.quantile(steps, 0.01) > 0.6 * usual
-    gaps = steps > (1.6 * usual if even else max(_SURE_GAP * rate, 3))
-    advance = np.where(gaps, np.maximum(1, np.rint(steps)), 1).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(advance)])
-
-
-def _runs(index: NDArray[np.int64], times: NDArray[np.float64], values: NDArray[Any]) -> Timed:
-    rows = block_rows(values.shape[1])
-    for start, end in pairwise([0, *(np.flatnonzero(np.diff(index) != 1) + 1).tolist(), len(index)]):
-        for first in range(start, end, rows):
-            piece = slice(first, min(first + rows, end))
-            yield int(index[first]), times[piece], values[piece]
+def _check_clock(
+    blocks: Blocks, stream: _Stream, main: _Stream, extents: dict[int, tuple[float, float]]
+) -> None:
+    """Blocks are written as they come, so the file's order tells roughly how far apart two clocks are."""
+    (start, end), (main_start, main_end) = extents[stream.number], extents[main.number]
+    if (apart := max(start - main_end, main_start - end)) <= _APART:
+        return
+    reason, then = "If they began together", main_start
+    if main.first < stream.first < main.last:
+        reason = "The file's order suggests, to about a second"
+        for stamps, _ in main.read(blocks, stream.first):
+            then = stamps[-1]
+    name = stream.head.name[:80]
+    blocks.note(
+        f"The stream {name!r} lies {apart:,.0f} s {'after' if start > main_end else 'before'} "
+        f"{main.head.name[:80]!r}, so the two seem to be on different clocks. "
+        f'{reason}: --set "offset={name}:{stream.shift + then - start:.3f}"'
+    )

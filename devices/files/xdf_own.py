@@ -12,24 +12,12 @@ import msgspec
 import numpy as np
 
 from devices.files.recording import MAX_MARKERS, check_count
-from devices.files.xdf_blocks import (
-    BOUNDARY_BLOCK,
-    MAGIC,
-    SAMPLES,
-    STREAM_HEADER,
-    Block,
-    Blocks,
-    Head,
-    each_sample,
-    stamped_rows,
-    varint,
-)
-from devices.files.xdf_repair import MAX_HEADERS
-from devices.files.xdf_track import MAX_TIME, Contents, History, Timed, TimedTrack, importance
+from devices.files.xdf_blocks import MAX_HEADERS, MAX_TIME, Block, Blocks, Head
+from devices.files.xdf_samples import pieces, stamped_rows
+from devices.files.xdf_track import Contents, History, Reopen, Timed, TimedTrack, rank
 from streamer.streams import Channel, Marker
+from streamer.xdf_format import BOUNDARY_BLOCK, CONTENTS_STREAM, INDEX_STREAM, MAGIC, SAMPLES, STREAM_HEADER
 
-FORMAT = 1
-_INDEX, _CONTENTS = 1, 2
 _ENTRY = struct.Struct("<3xdqq")
 _OFFSETS = np.dtype([("flag", "u1"), ("time", "<f8"), ("values", "<i8")])
 _REACH = 64 * 2**20
@@ -103,7 +91,7 @@ class _Catalogue:
         """False if it is a block that opening needs, and makes no sense."""
         if block.tag == STREAM_HEADER:
             return self._header(block)
-        if block.tag == SAMPLES and block.stream == _INDEX:
+        if block.tag == SAMPLES and block.stream == INDEX_STREAM:
             entry = _entry(self._blocks, block)
             part = self._owners.get(entry[1]) if entry else None
             run = _run(self._blocks, block, part) if part else None
@@ -115,7 +103,7 @@ class _Catalogue:
         return True
 
     def _header(self, block: Block) -> bool:
-        head = self._blocks.head(block, self._path)
+        head = self._blocks.head(block)
         description = head and _parsed(head.xml.findtext("desc/myostream", ""), _Description)
         if not head or not description or block.stream in self._owners:
             return False
@@ -133,18 +121,19 @@ class _Catalogue:
     def _texts(self, block: Block, head: Head, description: _Description) -> None:
         if description.kind not in ("marker", "event"):
             return
-        content = self._blocks.content(block)
-        for stamp, start, end in each_sample(content, head):
-            text = content[varint(content, start)[1] : end].decode(errors="replace")
-            if description.kind == "event" and (change := _parsed(text, _Change)):
-                self.changes.append((description.name, change))
-            elif description.kind == "marker" and stamp is not None and abs(stamp) < MAX_TIME:
-                self.markers.append(Marker(text, stamp))
+        for piece in pieces(self._blocks, block, head):
+            for stamp, text in zip(
+                piece.stamps(np.nan, 0.0).tolist(), piece.texts(head.channels), strict=True
+            ):
+                if description.kind == "event" and (change := _parsed(text, _Change)):
+                    self.changes.append((description.name, change))
+                elif description.kind == "marker" and abs(stamp) < MAX_TIME:
+                    self.markers.append(Marker(text, stamp))
         check_count(self._path, len(self.markers) + len(self.changes), MAX_MARKERS, "markers")
 
 
-def read_own(blocks: Blocks, path: Path, data: Path, whole: bool) -> Contents:
-    """`data` is the file that `blocks` has open. `whole` says that it began with its session."""
+def read_own(blocks: Blocks, path: Path, reopen: Reopen, whole: bool) -> Contents:
+    """`whole` says that it began with its session."""
     found = _Catalogue(blocks, path)
     landmarks, checkpoint = _landmarks(blocks)
     if not all((block := blocks.at(offset)) and found.visit(block) for offset in landmarks):
@@ -152,16 +141,16 @@ def read_own(blocks: Blocks, path: Path, data: Path, whole: bool) -> Contents:
     for block in blocks.walk(checkpoint):
         found.visit(block)
     parts = sorted(found.parts.values(), key=lambda part: (part.description.order, part.description.part))
-    tracks = [track for part in parts if (track := _track(part, found.changes, whole, data, blocks.size))]
+    tracks = [track for part in parts if (track := _track(part, found.changes, whole, reopen))]
     earliest = min((part.first.time for part in parts if part.first), default=0.0)
     followers = {about.name for _, about in found.topics.values() if about.kind == "clock"}
 
-    def rank(track: TimedTrack) -> tuple[bool, ...]:
+    def precedence(track: TimedTrack) -> tuple[bool, ...]:
         """The first stream with a sync line is a replay's reference, so the live one goes first."""
         synced = any(channel.role == "sync" for channel in track.channels)
-        return bool(followers) and synced and track.name not in followers, *importance(track)
+        return bool(followers) and synced and track.name not in followers, *rank(track)
 
-    tracks.sort(key=rank, reverse=True)
+    tracks.sort(key=precedence, reverse=True)
     return Contents(tracks, found.markers, 0.0 if whole and abs(earliest) <= _NEAR else earliest)
 
 
@@ -189,7 +178,7 @@ def _landmarks(blocks: Blocks) -> tuple[list[int], int]:
 def _checkpoint(blocks: Blocks, offset: int) -> list[int] | None:
     """Its own offset, the previous one's and its landmarks. None if it has moved, as repair may make it."""
     block = blocks.at(offset + len(BOUNDARY_BLOCK))
-    if not block or not block.whole or (block.tag, block.stream) != (SAMPLES, _CONTENTS):
+    if not block or not block.whole or (block.tag, block.stream) != (SAMPLES, CONTENTS_STREAM):
         return None
     rows = stamped_rows(blocks.content(block), _OFFSETS, missing=0)
     return (
@@ -219,7 +208,7 @@ def _run(blocks: Blocks, block: Block, part: _Part) -> _Run | None:
 
 
 def _track(
-    part: _Part, changes: Iterable[tuple[str, _Change]], whole: bool, data: Path, size: int
+    part: _Part, changes: Iterable[tuple[str, _Change]], whole: bool, reopen: Reopen
 ) -> TimedTrack | None:
     about, first, last = part.description, part.first, part.last
     if not first or not last:
@@ -227,13 +216,15 @@ def _track(
     zero = 0 if whole and about.part == 1 and first.index <= _NEAR * part.rate else first.index
     own = [change for name, change in changes if (name, change.part) == (about.name, about.part)]
     return TimedTrack(
-        about.name if about.part == 1 else f"{about.name}.{about.part}",
+        about.name,
         part.rate,
         about.channels,
         first.time - ((first.index - zero) / part.rate if part.rate else 0.0),
         _checked(last, first, part.rate) + len(last.rows) - zero,
-        partial(_runs, data, size, part, range(first.offset, last.offset + 1), zero),
+        partial(_runs, reopen, part, range(first.offset, last.offset + 1), zero),
         _history(about.settings, own, zero),
+        about.part,
+        about.name,
     )
 
 
@@ -254,14 +245,14 @@ def _sound_runs(blocks: Blocks, part: _Part, span: range) -> Iterator[_Run]:
     for block in blocks.walk(span.start):
         if block.offset >= span.stop:
             return
-        if block.tag == SAMPLES and block.stream == _INDEX and (run := _run(blocks, block, part)):
+        if block.tag == SAMPLES and block.stream == INDEX_STREAM and (run := _run(blocks, block, part)):
             yield run
 
 
-def _runs(data: Path, size: int, part: _Part, span: range, zero: int) -> Timed:
+def _runs(reopen: Reopen, part: _Part, span: range, zero: int) -> Timed:
     before = None
-    with data.open("rb") as file:
-        for run in _sound_runs(Blocks(file, size), part, span):
+    with reopen() as blocks:
+        for run in _sound_runs(blocks, part, span):
             index = _checked(run, before or run, part.rate)
             before = _Run(run.offset, run.stream, index, run.rows)
             with np.errstate(all="ignore"):  # a signalling NaN

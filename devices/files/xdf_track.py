@@ -1,20 +1,22 @@
 """What both XDF readers find: tracks whose samples each have a time."""
 
 from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.files.recording import importance
+from devices.files.xdf_blocks import Blocks
 from streamer.streams import Channel, Marker
 
 Timed = Generator[tuple[int, NDArray[np.float64], NDArray[Any]], None, None]
 """Runs without a gap: the first index, (n,) seconds on the file's clock, and (n, channels) samples."""
+Reopen = Callable[[], AbstractContextManager[Blocks]]
+"""Opens the file anew, so that each reading has its own place in it."""
 History = Sequence[tuple[int, Mapping[str, Any]]]
-
-MAX_TIME = 1e11
-"""Seconds. A stamp beyond this is damage."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class TimedTrack:
     length: int
     runs: Callable[[], Timed]
     history: History = ()
+    part: int = 1
+    """A stream begins a new one when its rate or its channels change."""
+    stream: object = None
+    """The same for all the parts of a stream."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,6 @@ class Contents:
     """The time on the file's clock that becomes 0."""
 
 
-def importance(track: TimedTrack) -> tuple[bool, bool, bool]:
+def rank(track: TimedTrack) -> tuple[bool, ...]:
     """Higher for the track that a user is more likely to mean."""
-    roles = {channel.role for channel in track.channels}
-    return track.rate > 0, "emg" in roles, None in roles
+    return track.rate > 0, *importance(track.channels)

@@ -5,6 +5,7 @@ from pathlib import Path
 from streamer.errors import UserError
 from streamer.offline.loading import progress
 from streamer.offline.outputs import check_new, new_file
+from streamer.printable import printable
 from streamer.sources import make_source, open_source
 
 
@@ -33,7 +34,9 @@ def repair_file(location: str, out: Path | None) -> str:
         found = recording.repair(write)  # type: ignore[union-attr]
     if not (found["dropped"] or found["footers"]):
         return f"Wrote {out}. Nothing was wrong with {path.name}."
-    return (
+    notes = [printable(f"{path.name}: {note}") for note in getattr(recording, "notes", ())]
+    summary = (
         f"Wrote {out}: {found['dropped']:,} cut or damaged bytes left out, "
         f"and {found['footers']} of {found['streams']} XDF streams closed."
     )
+    return "\n".join([*notes, summary])

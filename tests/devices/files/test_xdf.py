@@ -1,4 +1,4 @@
-"""The XDF reader and `repair`: other recorders' files, and files that are cut or damaged."""
+"""The XDF reader and `repair`: files that are old, cut or damaged."""
 
 import gzip
 import io
@@ -14,11 +14,25 @@ import pyxdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from devices.files.xdf_blocks import BOUNDARY_BLOCK, Blocks
+from devices.files.xdf_blocks import Blocks
 from streamer.errors import UserError
 from streamer.processing import Processing
 from streamer.record.layout import Layout
 from streamer.streams import Channel, Marker, Stream
+from tests.devices.files.fuzzing import fuzz, read_whole
+from tests.devices.files.labrecorder import (
+    BOUNDARY,
+    KEEP_STAMPS,
+    START,
+    block,
+    footer,
+    header,
+    in_chunks,
+    offset,
+    samples,
+    signal,
+    text,
+)
 from tests.running import myostream, refusal
 from tests.streamer.record.feeding import PAIR, by_pyxdf, opened, ramp, read
 
@@ -30,44 +44,23 @@ def ours(blocks=6, rows=5):
     file = io.BytesIO()
     layout = Layout(file.write, {}, whole=True)
     layout.describe(Stream("arm", 1000.0, PAIR), {})
-    for block, index in enumerate(range(0, 2 * rows * blocks, 2 * rows)):
+    for number, index in enumerate(range(0, 2 * rows * blocks, 2 * rows)):
         layout.samples("arm", index, (index + np.arange(rows)) / 1000, ramp(index, rows))
-        if block == blocks // 2:
+        if number == blocks // 2:
             layout.markers("myostream", [(0.02, "lift")])
             layout.describe(Stream("late", 10.0, PAIR[1:]), {})
             layout.samples("late", 0, np.array([0.03]), np.ones((1, 1)))
-        if block % 2:
+        if number % 2:
             layout.checkpoint()
     layout.finish()
     return file.getvalue()
 
 
-def block(tag, content):
-    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-
-def header(number, name, kind, channels, rate, stored, desc=""):
-    xml = f"<info><name>{name}</name><type>{kind}</type><channel_count>{channels}</channel_count>"
-    xml += f"<nominal_srate>{rate}</nominal_srate><channel_format>{stored}</channel_format>"
-    xml += f"<desc>{desc}</desc></info>"
-    return block(2, struct.pack("<I", number) + xml.encode())
-
-
-def samples(number, time, values):
-    """As LabRecorder writes them: only the first has a stamp."""
-    rows = b"\0".join(row.tobytes() for row in values)
-    return block(3, struct.pack("<IBIBd", number, 4, len(values), 8, time) + rows)
-
-
 def theirs(desc="", starts=(0, 5, 10)):
-    parts = [
-        b"XDF:",
-        block(1, b"<info><version>1.0</version></info>"),
-        header(7, "amp", "EMG", 2, 1000, "int32", desc),
-    ]
+    parts = [START, header(7, "amp", "EMG", 2, 1000, "int32", desc)]
     for index in starts:
-        parts += [samples(7, 90 + index / 1000, ramp(index, 5)), BOUNDARY_BLOCK]
-    parts += [block(4, struct.pack("<Idd", 7, 90, 10)), header(8, "keys", "Markers", 1, 0, "int8")]
+        parts += [samples(7, 90 + index / 1000, ramp(index, 5)), BOUNDARY]
+    parts += [offset(7, 90, 10), header(8, "keys", "Markers", 1, 0, "int8")]
     return b"".join([*parts, samples(8, 100.004, np.array([[42]], np.int8))])
 
 
@@ -82,27 +75,8 @@ def repaired(path):
     return copy.getvalue()
 
 
-@pytest.mark.parametrize("name", ["minimal", "empty_streams", "clock_resets"])
-def test_the_formats_own_test_files_give_pyxdfs_values_and_times(recordings, name):
-    path = recordings / "formats" / f"{name}.xdf"
-    recording, streams = opened(path), [s for s in pyxdf.load_xdf(path)[0] if len(s["time_stamps"])]
-    (signal,) = [stream for stream in streams if not isinstance(stream["time_series"], list)]
-    (texts,) = [stream for stream in streams if stream is not signal]
-    origin = signal["time_stamps"][0]
-    _, times, values = read(recording)
-    assert [(s.name, s.rate) for s in recording.streams] == [
-        (name, float(signal["info"]["nominal_srate"][0]))
-    ]
-    assert np.array_equal(values, signal["time_series"])
-    np.testing.assert_allclose(times, signal["time_stamps"] - origin, rtol=0, atol=50e-6)
-    assert [[marker.text] for marker in recording.markers()] == texts["time_series"]
-    np.testing.assert_allclose(
-        [marker.stamp for marker in recording.markers()], texts["time_stamps"] - origin
-    )
-
-
 def test_another_recorders_labels_gaps_and_numeric_markers(tmp_path):
-    desc = "<synchronization><can_drop_samples>true</can_drop_samples></synchronization><channels>"
+    desc = KEEP_STAMPS + "<channels>"
     desc += "<channel><label>TA</label><unit>microvolts</unit></channel>"
     desc += "<channel><type>Force</type></channel></channels>"
     recording = opened(saved(tmp_path, theirs(desc, starts=(0, 5, 11, 300))))
@@ -219,7 +193,7 @@ def test_a_given_rate_stretches_all_times(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"XDF:" + header(1, "a", "", 10**9, 100, "int8"), "1,000,000,000 channels in a stream"),
+        (b"XDF:" + header(1, "a", "", 10**9, 100, "int8"), "'1000000000' channels, and the limit is 4,096"),
         (b"XDF:" + header(1, "a", "", 1, "nan", "int8"), "impossible rate"),
         (
             b"XDF:" + header(1, "a", "", 1, 1, "int8") + block(3, struct.pack("<IBQ", 1, 8, 2**60)),
@@ -259,3 +233,46 @@ def test_the_repair_command_writes_a_copy_and_overwrites_nothing(tmp_path):
     assert "exists already" in refusal("repair", path, "--out", path)
     assert path.read_bytes() == content
     assert "myostream convert" in refusal("repair", Path(__file__).parents[3] / "replay_data" / "biceps.wav")
+
+
+@pytest.mark.parametrize("rate", ["1e12", "-250", "+inf", "1e-9", "fast"])
+def test_a_stream_with_an_absurd_rate_is_left_out_alone(tmp_path, rate):
+    odd = header(9, "odd", "EMG", 2, rate, "int32") + samples(9, 100.0, ramp(0, 5))
+    own = ours().replace(b"<nominal_srate>10.0<", f"<nominal_srate>{rate}<".encode())
+    for content, name, kept in ((theirs() + odd, "odd", "amp"), (own, "late", "arm")):
+        recording = opened(path := saved(tmp_path, content))
+        assert len(recording.streams) == len(recording.markers()) == 1
+        assert f"{name!r} is left out, because it declares an impossible rate" in recording.notes[0]
+        streams = by_pyxdf(io.BytesIO(repaired(path)))
+        assert name not in streams
+        assert np.array_equal(streams[kept]["time_series"], read(recording)[2])
+
+
+def test_info_and_repair_name_the_stream_that_they_leave_out(tmp_path):
+    path = saved(tmp_path, theirs() + header(9, "odd", "EMG", 2, 1e12, "int32") + samples(9, 1.0, ramp(0, 5)))
+    for command in ("info", "repair"):
+        result = myostream(command, path)
+        assert (result.returncode, result.stderr.count("'odd' is left out")) == (0, 1)
+
+
+def fuzzed_files(folder):
+    """Ours, and a LabRecorder's with a wrong rate that changes, a gap, a reset clock and text."""
+    times = 50 + np.r_[np.arange(600) / 380, 4 + np.arange(600) / 190]
+    blocks = signal(in_chunks(times, 10, 488, 0.002), 488, rows=100)
+    blocks[4:4] = [header(2, "cues", "Markers", 1, 0, "string"), text(2, 51.0, "go"), text(2, 52.0, "stop")]
+    blocks += [offset(1, time, 7.0) for time in (50, 55, 60)] + [offset(1, 3, 70.0), footer(1, 1200)]
+    contents = {"ours.xdf": ours(20), "short.xdf": theirs(KEEP_STAMPS), "long.xdf": b"".join(blocks)}
+    contents["packed.xdfz"] = gzip.compress(ours(), mtime=0)
+    return [saved(folder, content, name) for name, content in contents.items()]
+
+
+def read_and_repair(path):
+    """Whatever is read must be read from the repaired copy too, and that needs no repair."""
+    copy = saved(path.parent, repaired(path), "repaired.xdf")
+    assert opened(copy).repair(lambda _: None)["dropped"] == 0
+    read_whole(path)
+    read_whole(copy)
+
+
+def test_damaged_copies_are_read_and_repaired_or_refused(tmp_path):
+    fuzz(fuzzed_files(tmp_path), rounds=30, read=read_and_repair)
