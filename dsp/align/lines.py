@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dsp.align.bounded import fit_bounded
 from dsp.align.search import Ambiguous, Shared, chip_of, find_shared
 from dsp.align.slips import fit_pairs
 from dsp.align.stretches import joined
@@ -24,6 +25,8 @@ class Line:
     edges: Edges
     period: float
     """Seconds per sample, or 0 for a list of logged pulses."""
+    bounds: Times | None = None
+    """Of uneven frames: the seconds by which each edge may be off, at most."""
 
     @classmethod
     def logged(cls, times: Times) -> "Line":
@@ -63,7 +66,7 @@ def fit_lines(source: Line, reference: Line, near: float | None = None) -> LineF
     stiff = hidden > 0.15 * max(periods, default=math.inf)
     fit = fit_pairs(pairs, cuts, smallest, stiff, (source.period, reference.period))
     seconds = float(np.ptp(pairs.times))
-    return LineFit(
+    found = LineFit(
         fit.map,
         math.hypot(2 * fit.lag_error, hidden + abs(source.edges.delay - reference.edges.delay)),
         2 * math.hypot(fit.slope_error, hidden / seconds),
@@ -71,6 +74,26 @@ def fit_lines(source: Line, reference: Line, near: float | None = None) -> LineF
         shared.share,
         inverted,
         shared.period,
+    )
+    return _within_bounds(found, source, reference)
+
+
+def _within_bounds(fit: LineFit, source: Line, reference: Line) -> LineFit:
+    """The fit by the edges' bounds, where a line has them and one straight line meets them all."""
+    if source.bounds is None and reference.bounds is None:
+        return fit
+    times, reference_times = fit.pairs.times, fit.pairs.reference_times
+    bounds = np.zeros(len(times))
+    for line, at in ((source, times), (reference, reference_times)):
+        even = line.period / 2 or line.edges.blur
+        bounds += even if line.bounds is None else np.interp(at, line.edges.times, line.bounds)
+    if (found := fit_bounded(times, reference_times, bounds)) is None:
+        return fit
+    return replace(
+        fit,
+        map=TimeMap.line(found.lag, found.slope),
+        uncertainty=math.hypot(found.uncertainty, source.edges.delay - reference.edges.delay),
+        slope_uncertainty=found.slope_uncertainty,
     )
 
 

@@ -16,6 +16,7 @@ from streamer.streams import Stream
 _FASTEST = 500.0  # Hz; what is faster has a converter's even clock
 _UNEVEN = 0.1  # of a period, by which a time lies off the even axis
 _GAP = 2.5  # periods
+_ABRUPT = 0.05  # of a period from the middle between two frames, for an edge that lit neither in part
 _MOST_REPEATS = 0.02  # of the times; more are the arrivals of packets
 
 
@@ -47,8 +48,12 @@ class Frames:
             return np.interp(seconds / self.period, np.arange(len(self.times)), self.times)
 
         start, end = timed(np.array([edges.start, edges.end]))
-        times = timed(_by_exposure(edges, values, self.period))
-        return Line(replace(edges, times=times, start=start, end=end, gaps=timed(edges.gaps)), self.period)
+        seconds = _by_exposure(edges, values, self.period)
+        dated = replace(edges, times=timed(seconds), start=start, end=end, gaps=timed(edges.gaps))
+        if np.mean(np.abs(seconds / self.period % 1 - 0.5) < _ABRUPT) < 0.4:  # exposure places them better
+            return Line(dated, self.period)
+        before, after = (dated.times - timed(seconds + side * self.period / 2) for side in (-1, 1))
+        return Line(dated, self.period, np.maximum(before, -after) + _ABRUPT * self.period / 2)
 
     def places(self, times: Times) -> Times:
         """The fractional position of each own time among the frames; NaN beyond them."""

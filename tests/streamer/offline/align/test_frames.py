@@ -49,6 +49,14 @@ def test_frames_are_matched_at_their_own_times(aligned, times, chip, exposure):
     assert (cam["slips"], cam["share"] > 0.9) == ([], True)
 
 
+@pytest.mark.parametrize("slower", [1, 1.001], ids=["30 and 24", "29.97 and 23.976"])
+@pytest.mark.parametrize("line", ["daq.wav cam.csv", "cam.csv daq.wav"])
+def test_chips_in_step_with_sharp_frames_are_not_taken_for_drift(aligned, line, slower):
+    _, other = aligned(line, STEPS * slower, chip=0.1)["streams"]
+    assert abs(abs(other["lag"]) - LAG) < other["uncertainty"] < 1 / 90
+    assert abs(other["drift_ppm"]) < 60
+
+
 @pytest.mark.parametrize(
     ("line", "origin"), [("daq.wav cam.csv --report report.html", 0), ("cam.csv daq.wav", LAG)]
 )

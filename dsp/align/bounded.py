@@ -1,0 +1,51 @@
+"""A straight line between two clocks, from edges that are known only to lie between two frames.
+
+Where chips keep step with frames, rounding errors do not average out, and least squares takes their pattern
+for drift. The lines that leave every edge within its bounds are not misled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.sync.edges import Times
+
+USUAL_DRIFT = 5e-5
+"""The scale of a Cauchy prior: most clocks are crystals, but any drift that the edges demand is allowed."""
+MOST_DRIFT = 0.02
+_GRID, _ZOOMS = 101, 5
+
+
+class Bounded(NamedTuple):
+    """The mean of the possible lines. Uncertainties are 95 % bounds."""
+
+    lag: float
+    slope: float
+    uncertainty: float
+    slope_uncertainty: float
+
+
+def fit_bounded(times: Times, reference_times: Times, bounds: Times) -> Bounded | None:
+    """`bounds` are the seconds by which each pair may be off. None if no straight line meets them all."""
+    offsets, drifts = reference_times - times, np.array([-MOST_DRIFT, MOST_DRIFT])
+    least, most, near = offsets - bounds, offsets + bounds, np.array([0, 1])
+    for _ in range(_ZOOMS):
+        drifts = np.linspace(drifts[max(near[0] - 1, 0)], drifts[min(near[-1] + 1, len(drifts) - 1)], _GRID)
+        low = np.array([(least - drift * times).max() for drift in drifts])
+        high = np.array([(most - drift * times).min() for drift in drifts])
+        near = np.flatnonzero(high - low >= min((high - low).max(), 0))
+    weights = np.maximum(high - low, 0) / (1 + (drifts / USUAL_DRIFT) ** 2)
+    if not weights.any():
+        return None
+    lags = np.linspace(low, high, _GRID)
+    lag, uncertainty = _summary(lags.ravel(), np.tile(weights, _GRID))
+    drift, drift_uncertainty = _summary(drifts, weights)
+    return Bounded(lag, 1 + drift, uncertainty, drift_uncertainty)
+
+
+def _summary(values: Times, weights: Times) -> tuple[float, float]:
+    """The mean, and the distance from it that holds 95 % of the weight."""
+    mean = float(np.average(values, weights=weights))
+    distances = np.abs(values - mean)
+    order = distances.argsort()
+    return mean, float(np.interp(0.95 * weights.sum(), weights[order].cumsum(), distances[order]))
