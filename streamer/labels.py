@@ -27,7 +27,7 @@ _SUFFIX = re.compile(
 )
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\(([^()]{1,20})\)|\[([^\[\]]{1,20})\])")
 _TIME = re.compile(
-    r"\b(time|times|timestamps?|stamps?|datetime|elapsed|clock|epoch|unix|millis|micros|seconds|secs|tiempo"
+    r"\b(time|times|ticktimes|timestamps?|stamps?|datetime|elapsed|clock|epoch|unix|millis|micros|seconds|secs|tiempo"
     r"|temps|tempo|zeit|zeitstempel|uhrzeit|tijd|tid|aika|czas|cas|ido|zaman|waktu|hora|heure|время|час)\b"
     r"|时间|時間|時刻|시간"
 )
@@ -50,21 +50,23 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     (
         "force",
         r"\b(force|fuerza|forca|forza|\w*kraft|kracht|sila|gaya|сила|load ?cell|dynamometer|torque)\b|力"
-        r"|^(load|weight|fsr)( \d+)?$|^acquired data",
+        r"|^(load|weight|fsr|(hand ?)?grip strength|strain gau?ge)( \d+)?$|^acquired data",
     ),
     (
         "other",
         r"\b(ecg|ekg|eeg|eog|eda|resp|rsp|skt"
-        r"|roll|pitch|yaw|temperature|labels?|gesture|annotations?|comments?|num|id)\b"
+        r"|roll|pitch|yaw|euler|temperature|keyboard|labels?|gesture|annotations?|comments?|num|id)\b"
         r"|\b(position|displacement|distance|velocity|speed|pressure|(air)?flow|volumen?|spo 2|ppg|gsr"
-        r"|heart ?rate|respirat(ion|ory)|breath(ing)?|cadence|impedance|decomposition"
+        r"|potentiometer|encoder|heart ?rate|respirat(ion|ory)|breath(ing)?|cadence|impedance|decomposition"
         r"|(performed|requested) path)\b"
         r"|^(notes?|ereignis|evento|evenement|kommentar|comentarios?|commentaires?)$"
         r"|^(mag|dio?|din|class|(re)?stim(ulus)?|(re)?repetition|subject|trial|activity|button|not used|date"
         r"|datum|fecha|rssi|moving|other)( \d+)?$",
     ),
 )
-_ENVELOPE = re.compile(r"\b(env|\w*envelop\w*|envolvente|inviluppo|hullkurve|rms|arv|mav)\b|emg(rms|env)")
+_ENVELOPE = re.compile(
+    r"\b(env|\w*envelop\w*|envolvente|inviluppo|hullkurve|rms|arv|mav)\b|emg(rms|env)|integrated emg"
+)
 
 
 def decode_label(field: bytes) -> str:
@@ -78,8 +80,9 @@ def decode_label(field: bytes) -> str:
 def split_unit(label: str) -> tuple[str, str]:
     """`EMG (mV)`, `EMG [mV]` and `EMG_mV` as name and unit. `Biceps (left)` and `Biceps (L)` stay whole."""
     label = label.strip()[:256].replace("（", "(").replace("）", ")")
+    label = re.sub(r"(?<=[)\]]):$", "", label)
     if (match := _BRACKETS.fullmatch(label)) and is_unit(unit := (match[2] or match[3]).strip()):
-        side = unit in ("L", "A", "M", "T", "l", "a") and "volum" not in fold(match[1])
+        side = unit in ("L", "A", "M", "T", "l", "a") and not re.search(r"\bvol(um|\b)", fold(match[1]))
         return (label, "") if side else (match[1], unit)
     if match := _SUFFIX.fullmatch(label):
         return match[1], match[2].replace("pct", "%")
@@ -97,7 +100,8 @@ def is_time(name: str, unit: str = "") -> bool:
 
 def time_unit(name: str, unit: str) -> float | None:
     """Seconds per unit of a time column, where its label says so."""
-    words = [fold(unit), *reversed(words_of(name).split())]
+    *others, last = words_of(name).split() or [""]
+    words = [fold(unit), last, *(word for word in reversed(others) if len(word) > 1)]  # S1 is a sensor
     return next((SECONDS[word] for word in words if word in SECONDS), None)
 
 

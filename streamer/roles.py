@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamer.errors import UserError, suggest
+from streamer.labels import is_counter, is_time, role_of
 from streamer.streams import ROLE_KEYS, Channel, Role, Source, Stream
 
 _SLOWEST_EMG = 50.0  # Hz
+_LISTED = 6
 
 
 def find_channels(wanted: Sequence[str | int], channels: Sequence[Channel], owner: str) -> list[int]:
@@ -44,7 +46,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
     rates = [stream.rate for stream in streams for _ in stream.channels]
     emg_is_known = bool(source.emg or source.envelope) or any(channel.role == "emg" for channel in channels)
 
-    def role_of(position: int) -> Role:
+    def role_at(position: int) -> Role:
         stated = channels[position].role
         if position in given:
             return given[position]
@@ -53,7 +55,7 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
         return "other" if stated in given.values() else stated
 
     assigned = (
-        replace(channel, role=role_of(at), given=channel.given or at in given)
+        replace(channel, role=role_at(at), given=channel.given or at in given)
         for at, channel in enumerate(channels)
     )
     own = [tuple(next(assigned) for _ in stream.channels) for stream in streams]
@@ -62,6 +64,23 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
         replace(stream, channels=by_name.get(stream.continues, channels))
         for stream, channels in zip(streams, own, strict=True)
     ]
+
+
+def role_notes(streams: Sequence[Stream], source: Source) -> list[str]:
+    """Which of a file's signals their names and units keep from being EMG, unless the user gave roles."""
+    channels = [channel for stream in streams if not stream.continues for channel in stream.channels]
+    named = any(channel.role == "emg" for channel in channels)
+    others = [
+        f"{channel.name!r} ({channel.role})" if channel.role else repr(channel.name)
+        for channel in channels
+        if channel.role not in ("emg", "sync")
+        and (channel.role == role_of(channel.name, channel.unit) if channel.role else named)
+        and not (is_counter(channel.name) or is_time(channel.name, channel.unit))
+    ]
+    if not others or any(getattr(source, role) for role in ROLE_KEYS):
+        return []
+    listed = ", ".join(others[:_LISTED]) + (f" and {len(others) - _LISTED} more" if others[_LISTED:] else "")
+    return [f"Not taken as EMG, going by the file's names and units: {listed}. --emg names the EMG channels."]
 
 
 def _one_or_range(item: str | int, names: list[str]) -> list[int]:

@@ -25,17 +25,18 @@ _VOLTAGES = (
 )
 _ROLES: tuple[tuple[Role, str], ...] = (
     ("accel", r"m?g|mm?/s(ec)?(\^?2|/s)|m s-2"),
-    ("force", r"k?n|newtons?|kgf?|kilograms?|lb[fs]?|н"),
+    ("force", r"(k|da)?n|newtons?|kgf?|kilograms?|lb[fs]?|н"),
     ("envelope", r"% ?\(?mvi?c\)?"),
     (
         "other",
         r"(deg(rees?)?|grados|grad|°|rad(ians?)?|[mc]?m|m?l|lit(er|re)s?)(/(s|sec|min)(\^?2)?)?|dps|rpm"
         r"|n[.*· -]?m{1,2}|(°|deg(rees?)? ?)[cf]|celsius|[μu]t|gauss|boolean|hz|bpm|%|w|watts?|ma|k?(ohms?|ω)"
+        r"|(ft|in)[.*· -]?lb[fs]?|lb[fs]?[.*· -]?(ft|in)"
         r"|[hk]?pa|psi|m?bar|mm ?hg|cm ?h2o|(micro)?siemens|met(er|re)s?|px|pixels?",
     ),
 )
 _WITHOUT_ROLE = re.compile(
-    r"[kmcnuμ]?(a|n|m|g|s|l|t|w|pa|hz|ohm|ω)|kv|a\.?u\.?|adc|counts?|bits?|raw|lsb|no[_ ]?units?"
+    r"[kmcnuμ]?(a|n|m|g|s|l|t|w|pa|hz|ohm|ω)|kv|a\.?u\.?|adc|counts?|bits?|raw|lsb|ticks|no[_ ]?units?"
     r"|.*[%°/^].*|hh:mm.*"
 )
 

@@ -17,6 +17,7 @@ from devices.files.signals import Signal, signal_groups
 from devices.files.table import LOOKS, Rows, Table
 from devices.files.variables import (
     Variables,
+    holds_counts,
     leaf_of,
     nearby,
     scope_of,
@@ -26,6 +27,7 @@ from streamer.labels import channel_of, is_time
 from streamer.streams import MAX_CHANNELS, Channel, Role, Source
 
 _HEAD_VALUES = 1 << 20
+_SCALE = re.compile(r"\b(gains?|scal(e|ing)( factors?)?|lsb)\b")
 
 
 def array_recording(path: Path, source: Source, variables: Variables) -> FileRecording:
@@ -42,6 +44,8 @@ def _tracks(
 ) -> list[Track]:
     tracks: list[Track] = []
     for signals in signal_groups(path, variables, options, notes):
+        if holds_counts(signals[0].array) and (scales := nearby(signals[0].path, variables, _SCALE)):
+            notes.append(f"{signals[0].path!r} is read as whole counts: {scales[0][0]!r} is not applied.")
         hints = Hints(options, signals[0].rate, rate)
         part = scope_of(signals[0].path) or next(
             (signal.path for signal in signals if not is_time(signal.path)), signals[0].path
@@ -58,6 +62,8 @@ def _texts(signal: Signal, variables: Variables, pattern: str) -> list[str]:
     width = int(np.prod(signal.array.shape)) // signal.array.shape[signal.axis]
     for other, _ in nearby(signal.path, variables, re.compile(rf"\b(ch(an\w*)? ?|col\w* ?)?({pattern})\b")):
         texts = variables[other]
+        if width > 1 and leaf_of(scope_of(other)).isdigit() and scope_of(other) != scope_of(signal.path):
+            continue  # of one channel, in a struct array
         if isinstance(texts, list) and (len(texts) == width or (len(texts) == 1 and "unit" in pattern)):
             return [texts[column % len(texts)] for column in signal.columns]
     return [""] * len(signal.columns)
@@ -68,7 +74,7 @@ def _channels(signal: Signal, variables: Variables, alone: bool, shared: bool) -
     if is_time(leaf):
         return [channel_of(leaf)] * len(signal.columns)
     labels = _texts(
-        signal, variables, r"labels?|names?|titles?|channels?|columns|descriptions?|muscles?|headers?"
+        signal, variables, r"labels?|names?|titles?|channels?|columns|descriptions?|muscles?|headers?|items"
     )
     if len(signal.columns) == 1 and not alone and not scope_of(signal.path):
         labels = [""]

@@ -14,6 +14,7 @@ from devices.files.variables import (
     Array,
     Stored,
     Variables,
+    holds_counts,
     leaf_of,
     scalar_of,
     scope_of,
@@ -31,7 +32,7 @@ def rearranged(path: Path, variables: Variables) -> Variables:
         with np.errstate(all="ignore"):
             if labchart:
                 return _labchart(path, variables)
-            return _opensignals(variables, devices) if devices else _spike2(variables)
+            return _opensignals(variables, devices) if devices else _packed(_spike2(variables))
     except _FAULTS as error:
         raise damaged(
             path, "LabChart" if labchart else "OpenSignals" if devices else "Spike2", error
@@ -135,7 +136,7 @@ def _spike2(variables: Variables) -> Variables:
             titles = ["".join(_texts(variables, f"{scope}.title"))] * len(times)
             events += zip(times, texts if len(texts) == len(times) else titles, strict=True)
             found = {name: value for name, value in found.items() if scope_of(name) != scope}
-        elif gain and _holds_counts(values):
+        elif gain and holds_counts(values):
             offset = scalar_of(variables.get(f"{scope}.offset")) or 0.0
             found[f"{scope}.values"] = _scaled(variables[f"{scope}.values"], gain, offset)
     if events:
@@ -144,7 +145,11 @@ def _spike2(variables: Variables) -> Variables:
     return found
 
 
-def _holds_counts(values: Array | list[str] | None) -> bool:
-    return (
-        isinstance(values, np.ndarray | Stored) and values[(slice(1),) * len(values.shape)].dtype.kind in "iu"
-    )
+def _packed(variables: Variables) -> Variables:
+    """Counts with the attributes by which NetCDF and NWB give their scale."""
+    found = dict(variables)
+    for name, values in variables.items():
+        for scale, shift in (("scale_factor", "add_offset"), ("conversion", "offset")):
+            if (gain := scalar_of(variables.get(f"{name}_{scale}"))) and not isinstance(values, list):
+                found[name] = _scaled(values, gain, scalar_of(variables.get(f"{name}_{shift}")) or 0.0)
+    return found

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamer.errors import UserError
 from streamer.labels import unique_names
+from streamer.roles import role_notes
 from streamer.streams import CRYSTAL, MAX_CHANNELS, MAX_RATE, Channel, Chunk, Marker, Source, Stream
 
 MAX_STREAMS = 256
@@ -76,6 +77,7 @@ class FileRecording:
             Stream(name, rate, _named(path, track.channels), self._time(track.start), first)
             for name, rate, track, first in zip(names, rates, ordered, continued, strict=True)
         ]
+        self.notes += role_notes(self.streams, source)
 
     def chunks(self, stream: str) -> Iterator[Chunk]:
         """One stream from its start. The iterator owns its file, and closes it when it is dropped."""

@@ -65,6 +65,11 @@ def scalar_of(value: Array | list[str] | None) -> float | None:
     return number if np.isfinite(number := float(values_of(value)[0])) else None
 
 
+def holds_counts(value: Array | list[str] | None) -> bool:
+    """Whether this is an array of an integer type."""
+    return isinstance(value, np.ndarray | Stored) and value[(slice(1),) * len(value.shape)].dtype.kind in "iu"
+
+
 def nearby(name: str, variables: Variables, pattern: re.Pattern[str]) -> list[tuple[str, bool]]:
     """Variables named by `pattern` that may describe this one, nearest first, and if they are its own."""
     scope, own = scope_of(name), set(words_of(leaf_of(name)).split())

@@ -6,6 +6,7 @@ from dsp.activation import Activation
 from streamer.node.filtering import Filtering
 from streamer.node.stage import Batch, Output, Series, Stage
 from streamer.processing import Processing
+from streamer.units import symbol
 
 
 class Activating(Stage):
@@ -35,7 +36,9 @@ class Activating(Stage):
         # Levels in another unit belong to another device of the same name.
         self._activation.set_levels(
             [
-                (levels.rest, levels.maximal) if levels and levels.unit == channel.unit else None
+                (levels.rest, levels.maximal)
+                if levels and symbol(levels.unit) == symbol(channel.unit)
+                else None
                 for levels, channel in zip(found, self._channels, strict=True)
             ]
         )

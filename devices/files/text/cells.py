@@ -11,6 +11,7 @@ from pathlib import Path
 
 from devices.files.options import TextOptions
 from streamer.errors import UserError
+from streamer.labels import role_of
 from streamer.units import is_unit
 
 BLANK = " \t\0\x1a\xa0\ufeff\u200b\u202f\u3000"
@@ -25,6 +26,11 @@ _CLOCK = re.compile(
     r"(?:.{6,24}?[ T_])??(?:(\d{1,3}):)?(\d{1,2}):(\d{1,2})(?:[.,:](\d{1,12}))?"
     r" ?(?:([AaPp])\.? ?[Mm]\.?)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?"
 )
+_STAMP = re.compile(
+    r"\[?((?:[\d/-]{8,10} )?\d\d:\d\d:\d\d(?:\.\d+)?)(?:\]:? *| -?> |:? (?=-?\d)(?!-[01]\d:?[034][05]\b))"
+)
+"""What a serial monitor puts before each line. A time zone is not the first value."""
+_MESSAGE = re.compile(r"(?i)!$|\.\.\.$|\d \w+\.$|=.*=|\b(ready|start(ed|ing)?|initiali\w+|connected|setup)\b")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
 
@@ -38,8 +44,8 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, without quotes and padding."""
-        if line[12:16] == " -> " and line[2] == ":":  # the Arduino serial monitor's stamp
-            line = line[:12] + self.separator + line[16:]
+        if stamp := _STAMP.match(line):
+            line = stamp[1] + self.separator + line[stamp.end() :]
         if '"' in line and len(line) < csv.field_size_limit():
             line = line.replace("\t", " ").strip() if self.separator == " " else line
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
@@ -72,6 +78,12 @@ class Dialect:
 def _unquoted(cell: str) -> str:
     """Without single quotes, or the apostrophe that keeps a spreadsheet from running text as a formula."""
     return cell[1:-1] if cell[:1] == cell[-1:] == "'" else re.sub(r"(^|; *)'(?= *[=+@-])", r"\1", cell)
+
+
+def is_message(text: str) -> bool:
+    """Whether a line on its own is a banner or a sentence, and so no column's name."""
+    words = len(re.findall(r"[^\W\d]{2,}", text))
+    return bool(_MESSAGE.search(text)) or (words > 4 and not role_of(text))
 
 
 def clock_seconds(cell: str) -> float | None:
@@ -152,14 +164,16 @@ def _one_column(path: Path, lines: Sequence[str]) -> bool:
     ragged = len({len(part) for _, comma, part in pairs if comma}) > 1
     if ragged and any(part.endswith("0") for _, _, part in pairs):
         return False
-    if len(names) == 1 or sum(not comma for _, comma, _ in pairs[1:-1]) > len(pairs) / 50:
+    named = len(names) == 1 and not is_message(names[0])
+    if named or sum(not comma for _, comma, _ in pairs[1:-1]) > len(pairs) / 50:
         return True
     if len(names) == 2 or (
         len(wholes) > 2 and wholes == sorted(wholes) and len(set(wholes)) > len(wholes) / 4
     ):
         return False
+    example = next(("".join(pair) for pair in pairs if pair[1]), "")
     raise UserError(
-        f"In {path.name}, {lines[first].strip()[:40]!r} may be one number or two. "
+        f"In {path.name}, {example[:40]!r} may be one number or two. "
         "Pass --set decimal=comma for one, or --set separator=comma for two."
     )
 

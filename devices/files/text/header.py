@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import zip_longest
 
-from devices.files.text.cells import BLANK, Dialect, is_comment
+from devices.files.text.cells import BLANK, Dialect, is_comment, is_message, spread
 from devices.files.text.rates import stated_rates
 from devices.files.text.rows import Body
-from streamer.labels import channel_of, is_counter
+from streamer.labels import channel_of, is_counter, is_time
 from streamer.streams import Channel
 from streamer.units import is_unit, volts
 
 _NAMES = r"(?:(?:channel|column|signal)[ _]?)?(?:names?|labels?|titles?)|columns|channels"
-_UNITS = r"(?:(?:channel|measure\w*|signal|y)[ _]?)?units?"
+_UNITS = r"(?:(?:channel|measure\w*|signal|y)[ _]?)?units?(?:_label)?"
 _DESCRIBES = re.compile(
-    r"(?i)\W*(gain|offset|scale|range|rate|freq|samples|points|count|mean|average|s\.?d|std|min|max|mvc|baseline|rms|n\b)"
+    r"(?i)\W*(channel[ _])?(numbers|gain|offset|scale|range|rate|freq|samples|points|count"
+    r"|mean|average|s\.?d|std|min|max|mvc|baseline|rms|n\b)"
 ).match
 """The first cell of a row that gives a number for each column."""
 _QUANTITY = re.compile(r"(?i)[\d.,]+ ?(k?hz|samples|points|m?s)").fullmatch
@@ -26,16 +26,19 @@ def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
     lines = [line for line in above if line.strip(BLANK + ',;|"-=#') and not re.match('```|"?sep=', line)]
     names, units = _rows_of_names(lines[-12:], body)
     listed = _listed(lines, _NAMES, body)
-    if len(listed) == body.width or (not names and len(listed) == body.width - 1):
+    if len(listed) == body.width or (
+        (not names or names[1:] == listed) and _follow_counts(len(listed), body)
+    ):
         names = [""] * (body.width - len(listed)) + listed
     stated = [] if units else _listed(lines, _UNITS, body)
     if 1 < len(stated) <= body.width:
         units = [""] * (body.width - len(stated)) + stated
     channels = [channel_of(name, unit) for name, unit in zip_longest(names, units, fillvalue="")]
-    if len(stated) == 1 and volts(stated[0]):  # of all that may be a voltage
+    # A bare `Units:` may be those of anything in the header, unless they are volts.
+    if len(stated) == 1 and (volts(stated[0]) or _listed(lines, r"measure\w*[ _]units?", body)):
         channels += [Channel("")] * (body.width - len(channels))
         channels = [
-            replace(one, unit=stated[0])
+            channel_of(one.name, stated[0])
             if one.role in ("emg", None)
             and not one.unit
             and not is_counter(one.name)
@@ -46,6 +49,14 @@ def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
     return channels
 
 
+def _follow_counts(names: int, body: Body) -> bool:
+    """Whether so many names leave only leading columns that rise, as a counter and a time do."""
+    lines = spread(body.file.head[0][body.skip : -1] or body.file.head[0][-1:], 20)
+    columns = [*zip(*(body.dialect.split(line) for line in lines if line), strict=False)]
+    values = [[body.dialect.number(cell) or 0.0 for cell in cells] for cells in columns[: body.width - names]]
+    return 0 < names < body.width and all(column == sorted(column) for column in values)
+
+
 def _listed(lines: Sequence[str], key: str, body: Body) -> list[str]:
     """The texts after a key. Without `:` or `=` it may be a column's name, unless it is one cell too many."""
     for line in reversed(lines[-200:]):
@@ -54,7 +65,8 @@ def _listed(lines: Sequence[str], key: str, body: Body) -> list[str]:
             separator = next((mark for mark in "\t;," if mark in rest), " " if body.width > 1 else ";")
             cells = Dialect(separator).split(rest)
             words = all(body.dialect.number(cell) is None for cell in cells if cell)
-            if rest and words and (match[1] not in "\t,;" or len(cells) == body.width):
+            keyed = match[1] not in "\t,;" or re.match(r"(?i)\W*\w+[ _]names\b", line)
+            if rest and words and (keyed or len(cells) == body.width):
                 return cells
     return []
 
@@ -69,7 +81,8 @@ def _rows_of_names(lines: Sequence[str], body: Body) -> tuple[list[str], list[st
         if numbers_columns(cells):
             break
         numbers = [cell for cell in filled if body.dialect.number(cell) is not None]
-        described = len(numbers) == len(filled) - 1 > 0 and filled[0] not in numbers and _DESCRIBES(filled[0])
+        keyed = len(numbers) == len(filled) - 1 > 0 and filled[0] not in numbers
+        described = keyed and (_DESCRIBES(filled[0]) or len(cells) != body.width)
         if (
             stated_rates([line])
             or described
@@ -77,7 +90,7 @@ def _rows_of_names(lines: Sequence[str], body: Body) -> tuple[list[str], list[st
             or numbers == filled != []
         ):
             continue
-        bare = [cell.strip("()[] ") for cell in cells]
+        bare = [re.sub(r"^[(\[] *(.*?) *[)\]]$", r"\1", cell) for cell in cells]
         if not units and place + 1 < len(lines) and _are_units(bare):
             units = ["" if re.fullmatch(r"(?i)-|no[_ ]?units?|units?:?", unit) else unit for unit in bare]
             continue
@@ -98,9 +111,11 @@ def _are_names(line: str, cells: Sequence[str], body: Body, adjacent: bool) -> b
     filled = [cell for cell in cells if cell]
     if len(filled) < min(2, len(body.numbers)) or (len(filled) <= 2 and re.search(r"[:=]$|=", filled[0])):
         return False
-    if body.width == 1 and is_comment(line):
-        return adjacent and len(line) <= 30 and ":" not in line
     known = any(channel_of(cell).role or is_counter(cell) for cell in filled)
+    if body.width == 1 and is_comment(line):
+        return adjacent and len(line) <= 30 and ":" not in line and (len(line.split()) < 4 or known)
+    if len(cells) == 1 and is_message(cells[0]):
+        return False
     return adjacent or (len(cells) >= body.width - 1 and (known or len(filled) > 2))
 
 
@@ -130,7 +145,8 @@ def _header_cells(line: str, body: Body) -> list[str]:
 
 def _are_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell and cell != "-"]
-    names = any(cell in ("t", "T") for cell in filled) or any(
-        re.search(r"\w[ _]*[(\[]", cell) for cell in filled
+    names = any(
+        cell in ("t", "T") or re.search(r"\w[ _]*[(\[]", cell) or (is_time(cell) and not is_unit(cell))
+        for cell in filled
     )
     return not names and sum(map(is_unit, filled)) > len(filled) / 2

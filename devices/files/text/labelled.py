@@ -83,6 +83,9 @@ def _learn(lines: Sequence[str], style: re.Pattern[str]) -> _Log | None:
     usual = {label for label, count in counts.items() if count >= max(3, max(counts.values()) / 50)}
     if sum(counts[label] for label in usual) < max(len(pairs) / 2, 1):
         return None
+    # Settings repeat too, each time under a `[section]`.
+    if sum(bool(re.fullmatch(r"\s*\[[^\]]+\]\s*", line)) for line in lines) >= max(counts.values()):
+        return None
     # Without `:` or `=`, a word beside a number may be a gesture's name. Labels take turns, and those do not.
     turns = sum(one["label"] != other["label"] for one, other in pairwise(pairs)) > len(pairs) / 10
     clocked = all(not stamp or clock_seconds(stamp) is not None for stamp, _ in parsed[-40:])

@@ -26,8 +26,9 @@ from devices.files.timing import Counter
 from streamer.streams import Channel, Marker
 
 CARD_ROW = r"^[0-9A-F]{2}((,[0-9A-F]{6}){8}){1,2}((,[0-9A-F]{4}){3})?,?$"
-_BRAINFLOW_EXG = {15: 4, 24: 8, 32: 16}
-"""By the number of columns: Ganglion, Cyton, and Cyton with Daisy."""
+_BRAINFLOW_EXG = {12: 4, 21: 8, 29: 16}
+"""By the columns between a packet's number and its time: Ganglion, Cyton, and Cyton with Daisy."""
+_PACKET, _UNIX_TIME = re.compile(r"[012]?\d?\d(\.0+)?"), re.compile(r"[12]\d{9}\.\d+")
 _CARD_RATE = 250.0
 _MICROVOLTS = 4.5e6 / 24 / (2**23 - 1)
 """A count, at the default gain of 24."""
@@ -47,19 +48,24 @@ def read_openbci(export: Export) -> Found:
 
 
 def read_brainflow(export: Export) -> Found | None:
-    """None unless the rows are bare, begin with a packet's number, and end in a Unix time and a marker."""
-    rows = [re.split("[\t,]", line) for line in export.lines[:3]]
-    exg = _BRAINFLOW_EXG.get(len(rows[0])) if rows else None
-    ends = r"[012]?\d?\d(\.0+)? [12]\d{9}\.\d+"
-    if not exg or not all(len(row) > 2 and re.fullmatch(ends, f"{row[0]} {row[-2]}") for row in rows):
+    """None unless nameless rows begin with a packet's number, and end in a Unix time and perhaps a marker."""
+    top, *rows = [re.split("[\t,]", line) for line in export.lines[:4]]
+    index = int(not top[0])  # of pandas
+    if re.search("[A-DF-Za-df-z]", "".join(top)) or not rows or min(map(len, rows)) < 14:
+        return None
+    marked = not _UNIX_TIME.fullmatch(rows[0][-1])
+    signals = len(top) - index - marked - 2
+    exg = _BRAINFLOW_EXG.get(signals)
+    if not exg or not all(
+        _PACKET.fullmatch(row[index]) and _UNIX_TIME.fullmatch(row[-1 - marked]) for row in rows
+    ):
         return None
     export.file.note(
         f"It has no header, and is taken as BrainFlow's file of an OpenBCI board with {exg} channels."
     )
-    others = [f"Other {number}" for number in range(len(rows[0]) - exg - 6)]
-    return _read(
-        export, plain_body(export), [*_names(exg), *others, "Timestamp", "Marker Channel"], exg, None
-    )
+    others = [f"Other {number}" for number in range(signals - exg - 3)]
+    names = [*["Row"] * index, *_names(exg), *others, "Timestamp", "Marker Channel"]
+    return _read(export, plain_body(export), names, exg, None)
 
 
 def read_card(export: Export) -> Found:

@@ -13,7 +13,7 @@ _RATE = re.compile(
     r"(?:(?:sampl\w*|update|output|acquisition|recording|scan)[ _]?(?:rate|freq\w*)"
     r"|abtast(?:rate|frequenz)"
     r"|(?:de muestreo|d.echantillonnage|de amostragem|di campionamento)|\b(?:fs|srate|sfreq)"
-    r"|samples per second|^\W*(?:rate|frequency|frequenz|frecuencia|frequence))"
+    r"|samples per sec(?:ond)?|^\W*(?:rate|frequency|frequenz|frecuencia|frequence))"
     rf"[\W_]{{0,6}}?(?:(?P<before>k?hz)\W{{0,6}}?)?{_NUMBER} ?(?P<after>k?hz)?"
 )
 _PERIOD = re.compile(

@@ -22,6 +22,7 @@ _MISSING_RUN = 4
 """So many empty rows in a run are missing samples. Fewer are spacing."""
 _MAX_HELD = 20
 """More doubtful rows than this are no footer."""
+_NAMING = re.compile(r"(?i)\W{0,4}(name|channel)\W{1,4}\w[\w ]{0,40}\W{0,4}")
 _MESSAGE = re.compile(r"[^\W\d]{3}[ :=.!]")
 
 
@@ -112,9 +113,11 @@ class Body:
                 row, sound = self._row(line, faults)
                 if row is None or (apart and self._is_header(line)):
                     empty, apart = empty + (sound and row is None), True
-                    if re.search(r"\w", line) and not is_comment(line) and not self._is_header(line):
+                    if self._renames(line):
+                        words = [line]
+                    elif re.search(r"\w", line) and not is_comment(line) and not self._is_header(line):
                         leftovers.add(line)
-                        words = [*words[-8:], line]
+                        words = [*words[:1], *words[1:][-8:], line]
                     continue
                 if heading := next((above for above in words if self._opens_table(above, line)), None):
                     rest = len(lines) - at + next(texts, "").count("\n")
@@ -146,7 +149,12 @@ class Body:
         """Where a log began in mid-run, names come when the board starts again, and those open nothing."""
         cells = self.dialect.split(words)
         named = self.skip > 0 or any(map(is_statistic, cells))
-        return named and is_heading(cells, self.dialect.split(line), self.dialect)
+        return self._renames(words) or (named and is_heading(cells, self.dialect.split(line), self.dialect))
+
+    def _renames(self, line: str) -> bool:
+        """Whether the header names the signal with a line of this form, and this one names another."""
+        above = self.file.head[0][: self.skip]
+        return bool(_NAMING.fullmatch(line)) and line not in above and any(map(_NAMING.fullmatch, above))
 
     def _regular(self, text: str) -> Rows | None:
         return regular_rows(text, self.dialect, self.width, self.numbers, self.clocks)

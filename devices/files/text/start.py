@@ -38,6 +38,10 @@ def plain_body(export: Export) -> Body:
 
 def _first_row(export: Export, body: Body, rows: _Rows) -> int:
     lines, dialect = export.lines, export.dialect
+    # Beside the first rows may stand notes, in columns that are empty further down.
+    later = rows[len(rows) // 10 :]
+    used = tuple(at for at in body.numbers if any(at < len(cells) and cells[at] for cells in later))
+    body = replace(body, numbers=used or body.numbers)
     counts = sorted(_numbers_in(cells, body) for cells in rows)
     needed = max(1, (counts[len(counts) // 2] + 1) // 2)
     width = min(sorted(map(len, rows))[len(rows) // 2], body.width)
@@ -153,6 +157,8 @@ def _heads_columns(cells: list[str], rows: _Rows, dialect: Dialect, left: int) -
     if own[0] in (0, 1) and own == [own[0] + at for at in range(len(own))] and len(own) > 1:
         bare = "".join(cells).isdigit() and all(fractional)
         return (bare or (all(outside) and len(own) > 2)) and not timed  # a time and a cosine begin `0,1` too
+    if own == [left - 1, 2] or (own == [left - 1] and outside[0]):  # the table's shape
+        return True
     if len(set(own)) == 1 and ((len(own) > 1 and 0 <= left - own[0] < 4) or (own[0] > 9e8 and all(outside))):
         return True  # the number of rows, or a date
     stray = [far and rough and value > 9 for far, rough, value in zip(outside, fractional, own, strict=True)]

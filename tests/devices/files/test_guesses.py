@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from devices.files import open_file
 from streamer.errors import UserError
+from streamer.streams import Source
 from tests.devices.files.reading import lines, noise, opened, read, read_all
 
 A, B = noise(2, 120)
@@ -32,6 +34,7 @@ NO_SAMPLES = {
     "means under the names": (f"{NAMES}Mean,0.1,0.2\nSD,1.0,1.0\n{ROWS}", "^$"),
     "a row of rates": ("emg1,emg2\n1000,1000\n" + lines(A, B), "'1000,1000', are taken as a header"),
     "a date and a rate": ("emg1,emg2\n1600000000.0,1600000000.0\n64.0,64.0\n" + lines(A, B), "header"),
+    "the table's shape": ("emg1,emg2\n120,2\n" + lines(A, B), "'120,2', are taken as a header"),
     "a message": (NAMES + ROWS.replace("\n0.05,", "\nBattery low, 20 %\n0.05,"), "such as 'Battery low"),
     "two exports joined": (
         f"{NAMES},60,60\n" + ROWS.replace("\n0.06,", f"\n{NAMES},60,60\n0.06,"),
@@ -71,12 +74,69 @@ def test_a_first_sample_without_a_time_is_kept(saved):
         (f"EMG1\n{lines(A)}EMG2\n{lines(B)}", "second table, under 'EMG2' in line 122"),
         (f"time,emg\n{lines(TIMES[:60], A[:60])}\n{NAMES}{ROWS}{ROWS}", "two tables, from lines 2 and 64"),
         (lines(["TA", "SOL"], *noise(60, 2)), "channels seem to lie in rows"),
+        (SUMMARY, "columns are results, such as 'Mean' and 'SD'"),
+        ("onset,duration\n" + lines(np.arange(300) * 2, noise(300)), "columns are results"),
+        (f"# name: TA\n{lines(A)}\n# name: SOL\n{lines(B)}{lines(B)}", "second table, under '# name: SOL'"),
+        ("".join(f"[Channel{n}]\ngain=24\nrange=5\n" for n in range(8)), "no rows of numbers"),
+        ("Initializing...\n" + lines(*COUNTS), "one number or two"),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_what_is_no_recording_is_refused_with_its_cause(saved, text, cause):
     with pytest.raises(UserError, match=cause):
         read(saved(text), 100)
+
+
+def test_a_mean_against_time_is_a_signal(saved):
+    assert read(saved("time,mean,sd\n" + ROWS)).names == ["mean", "sd"]
+
+
+def test_settings_beside_the_first_rows_cost_no_samples(saved):
+    settings = ["Source,CH1", "Probe,x10", "Coupling,AC", *[","] * 597]
+    assert_array_equal(
+        read(saved(lines(settings, np.arange(600) / 1000, noise(600)))).samples[:, -1], noise(600)
+    )
+
+
+@pytest.mark.parametrize("form", ["{} -> {},{}", "{} > {},{}", "{} {},{}", "[2024-01-02 {}] {} {}"])
+def test_a_serial_monitors_stamp_is_the_time(saved, form):
+    stamps = [f"10:03:{time:06.3f}" for time in 5 * TIMES]
+    result = read(saved("\n".join(map(form.format, stamps, *COUNTS))))
+    assert result.rate == 200
+    assert_array_equal(result.samples.T, COUNTS)
+
+
+@pytest.mark.parametrize("title", ["# Simple Text Format\n# fs: 100", "Ready!", "Length: 120 samples."])
+def test_a_title_is_no_name(saved, title):
+    assert read(saved(f"{title}\n{lines(A)}"), 100).names == ["ch1"]
+
+
+def test_listed_names_and_a_measures_unit_skip_the_counter_and_the_time(saved):
+    header = "CHANNEL_NAMES\tHip\tKnee\nCHANNEL_GAIN\t1\t1\n"
+    rows = lines(range(120), TIMES, A, B, separator="\t")
+    assert read(saved(header + rows)).names[-2:] == ["Hip", "Knee"]
+    result = read(saved(f"Measure unit:\tdeg\nFrame\tTime\tHip\tKnee\n{rows}"))
+    assert (result.units, result.roles) == (["", "deg", "deg"], ["other"] * 3)
+
+
+def test_a_letter_in_a_time_columns_name_is_no_unit(saved):
+    with pytest.raises(UserError, match="step by 64 and have no unit"):
+        opened(saved("S1_Timestamp,EMG\nTicks,no_units\n" + lines(64 * np.arange(120), A)))
+
+
+def test_signals_that_are_not_taken_as_emg_are_named(saved):
+    path = saved("frame,time,EMG,Grip (N),Knee (deg),aux\n" + lines(range(120), TIMES, A, B, B, B))
+    assert "names and units: 'Grip' (force), 'Knee' (other), 'aux'. --emg" in notes(path)
+    assert not open_file(Source("x", "file", str(path), emg=["aux"])).notes
+
+
+def test_counts_are_scaled_where_the_file_says_how_and_else_noted(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["emg"] = COUNTS[0]
+        file["emg"].attrs.update(scale_factor=0.5, add_offset=-256)
+    assert_array_equal(read(tmp_path / "a.h5", 100).samples[:, 0], COUNTS[0] / 2 - 256)
+    np.savez(tmp_path / "a.npz", emg=COUNTS[0], gain=1000)
+    assert "'gain' is not applied" in notes(tmp_path / "a.npz", 100)
 
 
 def test_first_row_picks_one_of_two_long_tables(saved):
@@ -101,6 +161,13 @@ def test_sensors_that_take_turns_are_not_one_signal(saved, tags):
     result = read(path, only=tags[1])
     assert (result.rate, result.names) == (500, ["x", "y"])
     assert_array_equal(result.samples.T, [A[1::2], B[1::2]])
+
+
+def test_muscles_that_follow_each_other_are_not_one_signal(saved):
+    path = saved("time,muscle,value\n" + lines(TIMES, ["TA"] * 120, A) + lines(TIMES, ["SOL"] * 120, B))
+    with pytest.raises(UserError, match="--set only=TA"):
+        opened(path)
+    assert_array_equal(read(path, only="SOL").samples[:, 0], B)
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,22 @@ def test_only_the_electrodes_may_be_emg():
     ]
 
 
+@pytest.mark.parametrize(("columns", "by_pandas"), [(23, False), (24, True)])
+def test_brainflows_rows_are_known_without_markers_and_through_pandas(saved, columns, by_pandas):
+    rows = [line.split("\t")[:columns] for line in (LAYOUTS / "BrainFlow-RAW_0.csv").read_text().splitlines()]
+    if by_pandas:
+        rows = [["", *range(columns)], *([number, *row] for number, row in enumerate(rows))]
+    result = read(saved("".join(",".join(map(str, row)) + "\n" for row in rows)))
+    electrodes = [at for at, role in enumerate(result.roles) if role is None]
+    assert_allclose(result.samples[:, electrodes], read(LAYOUTS / "BrainFlow-RAW_0.csv").samples[:, 1:9])
+
+
+def test_each_struct_of_an_array_gives_its_own_channels_unit(tmp_path):
+    about = np.array([("EMG", "mV"), ("Grip", "N")], [("title", "O"), ("units", "O")])
+    binaries.mat(tmp_path / "a.mat", wave={"values": noise(100, 2), "interval": 0.001, "chaninfo": about})
+    assert read(tmp_path / "a.mat").units == ["mV", "N"]
+
+
 def test_labchart_blocks_follow_each_other_with_their_comments(tmp_path):
     assert markers(LAYOUTS / "labchart.mat") == [("lift", 0.45)]
     counts = np.arange(400, dtype="i2")

@@ -47,7 +47,8 @@ def test_values_units_roles_and_markers(path, write):
     assert (found.rate, found.length, found.names[:2]) == (1000, 600, ["EMG TA", "Grip"])
     assert (found.units[:2], found.roles[:2]) == (["µV", "N"], ["emg", "force"])
     assert_allclose(found.samples[:, :2], VALUES, rtol=1e-6)
-    assert (markers(file), opened(file).notes) == ([(event(write), 0.25)], [])
+    assert markers(file) == [(event(write), 0.25)]
+    assert ["'Grip' (force)" in note for note in opened(file).notes] == [True]
 
 
 @every_format

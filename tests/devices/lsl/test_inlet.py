@@ -42,7 +42,7 @@ def test_channels_gaps_and_corrected_stamps_by_name(prefix):
         listener.until(lambda: listener.count > 300 and listener.chunks[-1].index > listener.count)
     assert listener.streams[0].rate == RATE
     assert listener.channels == (
-        Channel("biceps", "microvolts", "emg"),
+        Channel("biceps", "µV", "emg"),
         Channel("biceps_2", "mV", "emg"),
         Channel("lift", "g", "accel"),
         Channel("ch4", "", "emg"),
