@@ -33,7 +33,6 @@ _UNITS: dict[str, dict[str, float | None]] = {
 }
 """Factors of the boards whose drivers do not give µV and g, by the start of their names. None for counts,
 or a scale that is not known."""
-_TAKES_A_RATE = ("ANT_NEURO", "EXPLORE", "SHIMMER3")
 _COUNTED = ("SYNTHETIC_BOARD", "CYTON_BOARD", "CYTON_WIFI_BOARD")
 """Boards whose package number is known to count samples, up to 256."""
 _PARTS = ("", ".auxiliary", ".ancillary")
@@ -164,16 +163,24 @@ class Board:
     def _start(self) -> list[Event]:
         self._shim.prepare_session()
         self._started = True
-        if self._rate and self._board.name.startswith(_TAKES_A_RATE):
-            try:
-                self._shim.config_board(f"sampling_rate:{self._rate:g}")
-            except self._library.BrainFlowError as error:
-                if "INVALID_ARGUMENTS" not in str(error):
-                    raise
-                name = self._board.name.lower()
-                raise UserError(f"{name} cannot sample at {self._rate:g} Hz. Give another --rate.") from None
+        if self._board.name.startswith(("ANT_NEURO", "SHIMMER3")):
+            self._send_rate()
         self._shim.start_stream()
+        if self._board.name.startswith("EXPLORE"):
+            # Its driver connects only now, and may report a command that it has sent as failed.
+            with suppress(self._library.BrainFlowError):
+                self._send_rate()
         return [preset.stream for preset in self._presets]
+
+    def _send_rate(self) -> None:
+        try:
+            if self._rate:
+                self._shim.config_board(f"sampling_rate:{self._rate:g}")
+        except self._library.BrainFlowError as error:
+            if "INVALID_ARGUMENTS" not in str(error):
+                raise
+            name = self._board.name.lower()
+            raise UserError(f"{name} cannot sample at {self._rate:g} Hz. Give another --rate.") from None
 
     def _pull(self) -> list[Event]:
         pulled = [self._shim.get_board_data(preset=preset.number) for preset in self._presets]

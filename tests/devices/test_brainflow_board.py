@@ -66,6 +66,8 @@ def driver(monkeypatch):
         if text != "sampling_rate:500":
             raise board_shim.BrainFlowError("unable to config board", 13)
         state.calls.append(text)
+        if "start_stream" in state.calls:  # as Mentalab's does, after it has sent the command
+            raise board_shim.BrainFlowError("unable to config board", 4)
 
     for name in ("prepare_session", "start_stream", "release_session"):
         monkeypatch.setattr(board_shim.BoardShim, name, lambda shim, name=name: state.calls.append(name))
@@ -76,11 +78,17 @@ def driver(monkeypatch):
     return state
 
 
-@pytest.mark.parametrize("board", ["ant_neuro_ee_410", "explore_8_chan"])
-def test_a_rate_is_sent_to_a_board_that_takes_one(driver, board):
+@pytest.mark.parametrize(
+    ("board", "calls"),
+    [
+        ("ant_neuro_ee_410", ["sampling_rate:500", "start_stream"]),
+        ("explore_8_chan", ["start_stream", "sampling_rate:500"]),
+    ],
+)
+def test_a_rate_is_sent_when_the_board_can_take_it(driver, board, calls):
     with Listener(f"brainflow:{board}", rate=500) as listener:
         assert listener.until(lambda: listener.streams).streams[0].rate == 500
-    assert driver.calls[:3] == ["prepare_session", "sampling_rate:500", "start_stream"]
+    assert driver.calls[:3] == ["prepare_session", *calls]
     with (
         pytest.raises(UserError, match="cannot sample at 7 Hz"),
         Listener(f"brainflow:{board}", rate=7) as other,
