@@ -1,5 +1,7 @@
 """Binary files, each written by a library of its format."""
 
+import struct
+
 import edfio
 import ezc3d
 import h5py
@@ -16,6 +18,13 @@ def wav(path, subtype="PCM_16", kind="WAV"):
     soundfile.write(path, VALUES, 2000, subtype, format=kind)
 
 
+def cued_wav(path):
+    wav(path)
+    cue = struct.pack("<4sIII16xI", b"cue ", 28, 1, 7, 100)
+    label = struct.pack("<4sI4s4sII4s", b"LIST", 20, b"adtl", b"labl", 7, 7, b"go")
+    path.write_bytes(path.read_bytes() + cue + label)
+
+
 def edf(path, wide=False):
     signal, file = (edfio.BdfSignal, edfio.Bdf) if wide else (edfio.EdfSignal, edfio.Edf)
     signals = [
@@ -25,6 +34,24 @@ def edf(path, wide=False):
     file(
         signals, annotations=[edfio.EdfAnnotation(2.5, 1, "gó"), edfio.EdfAnnotation(0.5, None, "rest")]
     ).write(path)
+
+
+def interrupted_edf(path):
+    """Its last record starts 6 s late."""
+    edf(path)
+    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+3\x14\x14", b"+9\x14\x14"))
+
+
+def biosemi(path, high=0):
+    """Codes 5, 5 and 200 in Status. Above the codes' 16 bits, the amplifier's own bits come and go."""
+    codes = np.zeros(400, "i4")
+    codes[50:60], codes[100:120], codes[120:130] = 5, 5, 200
+    codes |= high | np.repeat([0x110000, 0x100000, 0x500000, -0x700000], 100)
+    full = (-(2**23), 2**23 - 1)
+    status = edfio.BdfSignal(
+        codes.astype(float), 100, label="Status", transducer_type="Triggers and Status", physical_range=full
+    )
+    edfio.Bdf([edfio.BdfSignal(VALUES[:, 0], 100, label="EXG1"), status]).write(path)
 
 
 def c3d(path):
@@ -40,6 +67,15 @@ def c3d(path):
     file.add_event([0, 0.25], "Left", "Foot Off")
     file.write(str(path.with_suffix(".c3d")))
     path.with_suffix(".c3d").replace(path)
+
+
+def old_c3d(path):
+    """With events in the header, of which one repeats that of the parameters."""
+    c3d(path)
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<2H2x3f", data, 298, 12345, 3, 0.3, 0.125, 0.25)
+    struct.pack_into("12s", data, 396, b"RTO RHS Off ")
+    path.write_bytes(data)
 
 
 def mat(path, **variables):

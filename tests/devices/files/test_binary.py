@@ -39,14 +39,7 @@ def test_wav_of_every_depth_is_whole_whatever_size_it_declares(path, subtype, de
 
 
 def test_wav_cues_are_markers_and_no_samples(path):
-    binaries.wav(path)
-    cues = (
-        b"cue "
-        + struct.pack("<III16xI", 28, 1, 7, 100)
-        + b"LIST"
-        + struct.pack("<I4s4sII4s", 20, b"adtl", b"labl", 7, 7, b"go")
-    )
-    path.write_bytes(path.read_bytes() + cues)
+    binaries.cued_wav(path)
     assert (markers(path), len(read(path).samples)) == ([("go", 0.05)], 400)
     assert read(path).stream.channels[0].limits == (-1, 32767 / 32768)
 
@@ -64,11 +57,28 @@ def test_edf_and_bdf_match_edfio(path, wide):
 
 
 def test_an_interrupted_edf_has_gaps_and_a_cut_one_its_whole_records(path):
-    binaries.edf(path)
-    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+3\x14\x14", b"+9\x14\x14"))
+    binaries.interrupted_edf(path)
     assert read_all(path)[0].index[299:301].tolist() == [299, 900]
     path.write_bytes(path.read_bytes()[:-10])
     assert len(read_all(path)[0].samples) == 300
+    assert "cut short: it holds 3 s of the 4 s" in opened(path).notes[0]
+
+
+@pytest.mark.parametrize("open_inputs", [0, 0xFF00])
+def test_codes_in_biosemis_status_are_markers(path, open_inputs):
+    binaries.biosemi(path, open_inputs)
+    assert markers(path) == [("5", 0.5), ("5", 1.0), ("200", 1.2)]
+    assert read(path).roles == [None, "other"]
+
+
+@pytest.mark.parametrize(
+    ("label", "unit", "step", "found"),
+    [("TRIGGER", "", 3, [("3", 1.0)]), ("Trigger", "V", 3, []), ("Marker", "", 0.5, []), ("Grip", "", 3, [])],
+)
+def test_only_a_trigger_channel_of_whole_numbers_gives_markers(path, label, unit, step, found):
+    line = np.repeat([0.0, step, 0, 0], 100)
+    edfio.Edf([edfio.EdfSignal(line, 100, label=label, physical_dimension=unit)]).write(path)
+    assert markers(path) == found
 
 
 @pytest.mark.parametrize(
@@ -94,6 +104,19 @@ def test_c3d_matches_what_ezc3d_wrote(path):
     assert_allclose(analog.samples, VALUES, rtol=1e-6)
     assert_array_equal(points.samples, np.tile([1, 2, 3], (40, 1)))
     assert markers(path) == [("Left Foot Off", 0.25)]
+
+
+def test_events_in_a_c3d_header_are_markers_and_none_is_doubled(path):
+    binaries.old_c3d(path)
+    assert markers(path) == [("RHS", 0.125), ("Left Foot Off", 0.25), ("RTO", 0.3)]
+
+
+def test_a_cut_c3d_gives_its_whole_frames_and_says_so(path):
+    binaries.c3d(path)
+    path.write_bytes(path.read_bytes()[:-1000])
+    samples = read_all(path)[0].samples
+    assert_allclose(samples, VALUES[: len(samples)], rtol=1e-6)
+    assert f"it holds {len(samples) / 1000} s of the 0.4 s" in opened(path).notes[0]
 
 
 LABELS = np.array(["a", "b"], object)

@@ -2,6 +2,7 @@
 
 import edfio
 import ezc3d
+import mne
 import numpy as np
 import pytest
 import scipy.io
@@ -72,6 +73,14 @@ def test_edf_matches_edfio(recordings):
     result = read(path)
     assert (result.rate, result.roles) == (2048, [None] * 4 + ["other"])
     assert_allclose(result.samples.T, [signal.data for signal in edfio.read_edf(path).signals], atol=1e-9)
+
+
+def test_status_codes_match_mne(recordings):
+    path = recordings / "formats/myonset_example.edf"
+    raw = mne.io.read_raw_edf(path, verbose="error")
+    events = mne.find_events(raw, consecutive=True, shortest_event=1, mask=255, verbose="error")
+    assert len(events) == 80
+    assert markers(path) == [(str(code), round(sample / 2048, 6)) for sample, _, code in events.tolist()]
 
 
 def test_c3d_matches_ezc3d(recordings):
