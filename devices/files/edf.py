@@ -146,9 +146,10 @@ def _layout(path: Path) -> _Layout:
         for start, width in zip(starts, _FIELDS, strict=False)
     ]
     size = 3 if head[0] == 255 else 2
+    interrupted, converted = head[195:197] == b"+D", b" myostream " in head[88:168]
     signals, notes, first = list[_Signal](), list[_Signal](), 0
     for row in zip(*fields, strict=True):
-        signal = _signal(row, first)
+        signal = _signal(row, first, converted)
         first += signal.count
         if signal.count:
             (notes if row[0] in ("EDF Annotations", "BDF Annotations") else signals).append(signal)
@@ -159,13 +160,12 @@ def _layout(path: Path) -> _Layout:
     duration = _number(decode_label(head[244:252]))
     if signals and not 1e-9 < duration < 1e9:
         raise ValueError(f"its records last {duration:g} s")
-    interrupted, converted = head[195:197] == b"+D", b" myostream " in head[88:168]
     return _Layout(
         path, size, header, record, held, declared, duration, interrupted, converted, signals, notes
     )
 
 
-def _signal(fields: Sequence[str], first: int) -> _Signal:
+def _signal(fields: Sequence[str], first: int, converted: bool) -> _Signal:
     label, transducer, unit, *ranges, _, count, _ = fields
     if int(count) < 0:
         raise ValueError(f"{label!r} has {count} samples in a record")
@@ -178,15 +178,16 @@ def _signal(fields: Sequence[str], first: int) -> _Signal:
     else:
         limits = min(low, high), max(low, high)
     gain = (high - low) / (digital_high - digital_low)
-    channel = Channel(label, unit, _role(label, unit, transducer), limits)
+    channel = Channel(label, unit, _role(label, unit, transducer, converted), limits)
     return _Signal(
         channel, first, int(count), gain, low - digital_low * gain, transducer == "Triggers and Status"
     )
 
 
-def _role(label: str, unit: str, transducer: str) -> Role | None:
+def _role(label: str, unit: str, transducer: str, converted: bool) -> Role | None:
+    """Recorders often give all signals one transducer, so the label wins, except in a file of `convert`."""
     named, stated = role_of(label, unit), role_of(transducer)
-    return stated if (named, stated) == ("emg", "envelope") else named or stated
+    return stated or named if converted or (named, stated) == ("emg", "envelope") else named or stated
 
 
 def _integers(data: NDArray[np.uint8], size: int) -> NDArray[Any]:

@@ -22,6 +22,7 @@ _TRANSDUCERS = {
     "accel": "accelerometer",
     "force": "force sensor",
     "sync": "sync line",
+    "other": "other",
 }
 
 

@@ -11,8 +11,10 @@ from typing import BinaryIO
 
 from msgspec.json import encode
 
+from streamer.labels import role_of
 from streamer.offline.outputs import check_new, csv_cell, new_file
 from streamer.offline.writers.material import Material, Survey
+from streamer.streams import Stream
 
 
 def write(path: Path, material: Material) -> None:
@@ -34,7 +36,8 @@ def _write_table(
     file: BinaryIO, material: Material, survey: Survey, markers: Sequence[tuple[float, str]]
 ) -> None:
     stream, waiting = survey.stream, deque(markers)
-    labels = [f"{one.name} ({one.unit})" if one.unit else one.name for one in stream.channels]
+    pairs = zip(_names(material, stream), stream.channels, strict=True)
+    labels = [f"{name} ({one.unit})" if one.unit else name for name, one in pairs]
     header = _line(["time (s)", *labels, *(["marker"] if markers else [])])
     # Without a byte-order mark, Excel shows µV as ÂµV.
     file.write((b"" if header.isascii() else b"\xef\xbb\xbf") + header + b"\n")
@@ -54,6 +57,29 @@ def _write_table(
                 [_line(["; ".join(texts[row])]) if row in texts else b"" for row in range(len(rows))]
             )
         file.write(b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n")
+
+
+def _names(material: Material, stream: Stream) -> list[str]:
+    """CSV has no place for roles, so an envelope's name says what it is. Read as EMG, it would be filtered.
+
+    One that was only recognised by its signal keeps its name, and is recognised again.
+    """
+    stated = next((own for own in material.recording.streams if own.name == stream.name), stream).channels
+    known = {one.name for one in stated if one.role == "envelope"}
+    names = []
+    for one in stream.channels:
+        name = one.name
+        if one.role == "envelope" != role_of(name, one.unit) and (one.given or name in known):
+            name += " envelope"
+            if role_of(name, one.unit) == "envelope":
+                material.notes.append(f"{stream.name}: {one.name!r} is named {name!r}, to keep its role.")
+            else:
+                name = one.name
+                material.notes.append(
+                    f"{stream.name}: to read {name!r} as an envelope again, pass --envelope."
+                )
+        names.append(name)
+    return names
 
 
 def _line(cells: Iterable[str]) -> bytes:

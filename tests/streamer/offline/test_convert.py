@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import pty
 import sys
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ from streamer.offline import loading
 from streamer.offline.writers import write_recording
 from streamer.streams import Channel, Chunk, Marker, Stream
 from tests.running import myostream, refusal
+from tests.streamer.offline.jobs import job, result, save
 from tests.streamer.record.feeding import by_pyxdf, opened, read
 
 ARM = Stream("arm", 1259.259, (Channel("biceps", "µV", "emg"), Channel("grip", "N", "force")))
@@ -187,6 +187,26 @@ def test_our_readers_give_back_channels_rates_gaps_and_markers(tmp_path, ending,
     assert list(found.markers()) == [Marker(marker.text, pytest.approx(marker.stamp)) for marker in MARKERS]
 
 
+@pytest.mark.parametrize("ending", ["csv", "mat", "npz", "xdf", "edf", "bdf"])
+def test_an_envelope_stays_one_whatever_its_name(tmp_path, ending):
+    columns = dict(zip(["biceps", "EMG 2", "RMS", "triceps"], VALUES[:400].reshape(4, -1), strict=True))
+    copy = tmp_path / f"out.{ending}"
+    job("convert", save(tmp_path / "in.csv", 100, **columns), copy, "--envelope", "1-3", "--emg", 4)
+    (stream,) = result("info", copy)["streams"]
+    assert [channel["role"] for channel in stream["channels"]] == ["envelope"] * 3 + ["emg"]
+    names = ["biceps envelope", "EMG 2 envelope", "RMS", "triceps"] if ending == "csv" else list(columns)
+    assert [channel["name"] for channel in stream["channels"]] == names
+
+
+def test_a_role_against_the_name_is_kept_in_edf_and_its_loss_is_told_in_csv(tmp_path):
+    channels = (Channel("load", "V", "envelope"), Channel("EMG 8", "V", "other"))
+    recording = Memory([(replace(ARM, channels=channels), INDEX, VALUES)])
+    (stream,) = opened(written(tmp_path, "edf", recording)).streams
+    assert [channel.role for channel in stream.channels] == ["envelope", "other"]
+    recording = Memory([(replace(ARM, channels=(Channel("force", "V", "envelope"),)), INDEX, VALUES[:, :1])])
+    assert "pass --envelope" in write_recording(tmp_path / "out.csv", recording)[0]
+
+
 @pytest.mark.parametrize("ending", ["mat", "npz"])
 @pytest.mark.parametrize("rows", [1, 3])
 def test_fewer_samples_than_channels_come_back_as_they_were(tmp_path, ending, rows):
@@ -244,6 +264,8 @@ def test_nothing_is_overwritten_or_left_half_written(tmp_path):
 
 
 def test_a_long_job_shows_progress_on_a_terminal(tmp_path, monkeypatch):
+    import pty
+
     screen, terminal = pty.openpty()
     monkeypatch.setattr(loading, "_PATIENCE", 0.0)
     with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(terminal, "w", encoding="utf-8") as stderr:
@@ -267,8 +289,8 @@ def test_the_commands_take_source_flags(tmp_path):
 
 def test_info_shows_gaps_and_markers_as_plain_text_on_any_terminal(tmp_path):
     path = written(tmp_path, "xdf", Memory(TWO.tracks, (Marker("\x1b[2Jgo", 1.0),)))
-    result = myostream("info", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert result.stdout.splitlines() == [
+    done = myostream("info", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert done.stdout.splitlines() == [
         "arm: 1259.259 Hz, 3.176 s, 3,699 samples, 301 lost (gaps: 2)",
         "    1  biceps  emg    ?V",
         "    2  grip    force  N",
