@@ -185,7 +185,7 @@ def _uneven(times: Column, index: Indices) -> Cadence | None:
 
 def _refined(cadence: Cadence, times: Column, index: Indices) -> Cadence | None:
     """A least-squares line, with an offset of its own for each stretch between gaps and restarts."""
-    lost = lost_before(times, index, cadence, max(_FIT_WINDOW, int(4 * cadence.longest)))
+    lost = lost_before(times, index, cadence, max(_FIT_WINDOW, int(min(4 * cadence.longest, len(times)))))
     steps = np.diff(times, prepend=times[0]) / cadence.period
     breaks = (lost > (10 if cadence.even else 0)) | (steps < -2 * cadence.longest)
     # Of a lump, only the last sample was stamped on time.

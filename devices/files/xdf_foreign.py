@@ -179,6 +179,6 @@ def _check_clock(
     name = stream.head.name[:80]
     blocks.note(
         f"The stream {name!r} lies {apart:,.0f} s {'after' if start > main_end else 'before'} "
-        f"{main.head.name[:80]!r}, so the two seem to be on different clocks. "
+        f"{main.head.name[:80]!r}, so the two seem to be on different clocks. A replay may wait that long. "
         f'{reason}: --set "offset={name}:{stream.shift + then - start:.3f}"'
     )

@@ -12,10 +12,11 @@ import msgspec
 import numpy as np
 
 from devices.files.recording import MAX_MARKERS, check_count
+from devices.files.timing import round_rate
 from devices.files.xdf_blocks import MAX_HEADERS, MAX_TIME, Block, Blocks, Head
 from devices.files.xdf_samples import pieces, stamped_rows
-from devices.files.xdf_track import Contents, History, Reopen, Timed, TimedTrack, rank
-from streamer.streams import Channel, Marker
+from devices.files.xdf_track import Contents, History, Reopen, Timed, TimedTrack, rank, rate_note
+from streamer.streams import CRYSTAL, MAX_RATE, Channel, Marker
 from streamer.xdf_format import BOUNDARY_BLOCK, CONTENTS_STREAM, INDEX_STREAM, MAGIC, SAMPLES, STREAM_HEADER
 
 _ENTRY = struct.Struct("<3xdqq")
@@ -26,6 +27,11 @@ _NEAR = 10.0
 """Seconds. A recording of a whole session keeps its times and indices, if they begin this near to 0."""
 _LEAP = 3600.0
 """Seconds. An index that is this far ahead of its time is damaged."""
+
+_WRONG_RATE = 3 * CRYSTAL
+"""The share by which times must differ from the rate. A clock estimate that settles moves them by less."""
+_FEWEST_SECONDS, _MOST_SECONDS = 5, 120
+"""Of which a rate is measured."""
 
 _Dtype = Literal[
     "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float32", "float64"
@@ -141,6 +147,8 @@ def read_own(blocks: Blocks, path: Path, reopen: Reopen, whole: bool) -> Content
     for block in blocks.walk(checkpoint):
         found.visit(block)
     parts = sorted(found.parts.values(), key=lambda part: (part.description.order, part.description.part))
+    for part in parts:
+        part.rate = _true_rate(blocks, part)
     tracks = [track for part in parts if (track := _track(part, found.changes, whole, reopen))]
     earliest = min((part.first.time for part in parts if part.first), default=0.0)
     followers = {about.name for _, about in found.topics.values() if about.kind == "clock"}
@@ -205,6 +213,33 @@ def _run(blocks: Blocks, block: Block, part: _Part) -> _Run | None:
     with np.errstate(invalid="ignore"):
         sound = rows["time"][0] == time and (np.abs(rows["time"]) < MAX_TIME).all()
     return _Run(block.offset, stream, index, rows) if sound else None
+
+
+def _true_rate(blocks: Blocks, part: _Part) -> float:
+    """The first release wrote the rate that a device declared, beside the times that it measured."""
+    first, last, rate = part.first, part.last, part.rate
+    if not (first and last and rate):
+        return rate
+    count = last.index - first.index
+    if abs(count - (last.time - first.time) * rate) <= _WRONG_RATE * count:
+        return rate
+    # The median second is not misled by a jump in the times, such as the first lock to a sync signal.
+    paces, before = list[float](), first
+    for run in _sound_runs(blocks, part, range(first.offset, last.offset + 1)):
+        if run.time >= before.time + 1:
+            paces.append((run.index - before.index) / (run.time - before.time))
+            before = run
+        if len(paces) == _MOST_SECONDS:
+            break
+    if len(paces) < _FEWEST_SECONDS:
+        return rate
+    true = float(np.median(paces))
+    doubt = float(np.median(np.abs(np.subtract(paces, true))))
+    if not 0 < true <= MAX_RATE or abs(true - rate) < _WRONG_RATE * rate + doubt:
+        return rate
+    true = round_rate(true, max(doubt / true, 1e-6))
+    blocks.note(rate_note(part.description.name, rate, true))
+    return true
 
 
 def _track(

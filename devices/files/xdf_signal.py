@@ -12,7 +12,7 @@ from devices.files.timing import Cadence, Column, Indices, fit_cadence, round_ra
 from devices.files.xdf_blocks import MAX_TIME, Blocks, Head
 from devices.files.xdf_samples import Piece
 from devices.files.xdf_spans import ASTRAY, Spans, filled, find_spans
-from devices.files.xdf_track import Reopen, Timed, TimedTrack
+from devices.files.xdf_track import Reopen, Timed, TimedTrack, rate_note
 from streamer.streams import CRYSTAL, MAX_RATE, Channel
 
 _MAX_PARTS = 32
@@ -98,10 +98,7 @@ def signal_tracks(signal: Signal, blocks: Blocks, reopen: Reopen) -> tuple[list[
 def _note_rates(signal: Signal, tracks: list[TimedTrack], blocks: Blocks) -> None:
     first, declared = tracks[0], signal.head.rate
     if first.rate != declared:
-        stated = f"{declared:g} Hz" if declared else "no rate"
-        blocks.note(
-            f"The stream {signal} declares {stated}, but its stamps give {first.rate:.6g} Hz, which is used."
-        )
+        blocks.note(rate_note(signal.head.name, declared, first.rate))
     if changes := [f"{part.rate:.6g} Hz after {part.start - first.start:.3f} s" for part in tracks[1:]]:
         blocks.note(f"The rate of {signal} changes to {', '.join(changes)}. Each part is a stream.")
 

@@ -50,3 +50,9 @@ class Contents:
 def rank(track: TimedTrack) -> tuple[bool, ...]:
     """Higher for the track that a user is more likely to mean."""
     return track.rate > 0, *importance(track.channels)
+
+
+def rate_note(name: str, declared: float, true: float) -> str:
+    """For a stream that is read at another rate than it declares."""
+    stated = f"{declared:g} Hz" if declared else "no rate"
+    return f"The stream {name[:80]!r} declares {stated}, but its stamps give {true:.6g} Hz, which is used."

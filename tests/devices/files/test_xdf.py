@@ -225,6 +225,22 @@ def test_a_recording_of_format_1_opens_whole():
     assert [marker.text for marker in recording.markers()] == ["lift"]
 
 
+@pytest.mark.parametrize(("true", "jump"), [(125, 0), (245, 0), (250, 3), (250, -0.5), (250.2, 0)])
+def test_a_recording_goes_by_its_times_if_they_show_another_rate(tmp_path, true, jump):
+    """The first release dated a device's first seconds by its declared rate, and the rest by the true one."""
+    index = np.arange(6000)
+    times = np.where(index < 500, index / 250, index / true + jump)
+    layout = Layout((file := io.BytesIO()).write, {}, whole=True)
+    layout.describe(Stream("arm", 250.0, PAIR), {})
+    for first in range(0, 6000, 50):
+        layout.samples("arm", first, times[first : first + 50], ramp(first, 50))
+    layout.finish()
+    recording, wrong = opened(saved(tmp_path, file.getvalue())), true < 250
+    assert (recording.streams[0].rate, len(recording.notes)) == (true if wrong else 250, wrong)
+    assert np.array_equal(read(recording)[0], index)
+    np.testing.assert_allclose(read(recording)[1], times, rtol=0, atol=50e-6)
+
+
 def test_the_repair_command_writes_a_copy_and_overwrites_nothing(tmp_path):
     content = ours()[: ours().index(ramp(42, 1).tobytes())]
     path = saved(tmp_path, content)

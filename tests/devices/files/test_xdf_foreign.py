@@ -7,6 +7,8 @@ import tracemalloc
 import numpy as np
 import pytest
 import pyxdf
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from streamer.errors import UserError
 from tests.devices.files.labrecorder import KEEP_STAMPS, footer, header, in_chunks, offset, signal, text
@@ -161,6 +163,27 @@ def test_stamps_that_are_shown_to_be_wrong_cost_no_sample_and_are_told(saved, fa
     assert (lost, bool(recording.notes)) == (0, True)
 
 
+STRETCH = st.tuples(
+    st.sampled_from([1, 3, 100, 1500]),
+    st.sampled_from([0, 1e-9, 1e-3, 2e-3, 1, -1e-3]),
+    st.sampled_from([0, 0.3, -3, 1e4, 1e9, np.nan]),
+    st.sampled_from([0, 1e-4, 2]),
+)
+
+
+@settings(max_examples=40)
+@given(st.lists(STRETCH, min_size=1, max_size=4), st.sampled_from([0, 1, 1000, 1e6]), st.booleans())
+def test_no_stamps_cost_a_sample(tmp_path_factory, stretches, rate, vouched):
+    stamps, noise = np.array([1000.0]), np.random.default_rng(0).random
+    for count, period, leap, jitter in stretches:
+        start = stamps[np.isfinite(stamps)][-1] + leap
+        stamps = np.append(stamps, start + period * np.arange(count) + jitter * noise(count))
+    path = tmp_path_factory.getbasetemp() / "stamps.xdf"
+    path.write_bytes(b"".join(signal(stamps, rate, desc=KEEP_STAMPS * vouched)))
+    times, _ = timed(opened(path))
+    assert np.isfinite(times).sum() == len(stamps)
+
+
 def test_stamps_that_the_sender_vouches_for_are_kept(saved):
     stamps = STAMPINGS["jittered"](paced((100, 10)), 100)
     times, _ = timed(opened(saved(signal(stamps, 100, desc=KEEP_STAMPS))))
@@ -211,13 +234,13 @@ def test_the_offset_is_set_by_a_flag(saved):
 
 
 @pytest.mark.parametrize(
-    ("given", "message"),
+    ("offsets", "message"),
     [("cue:1", "no stream 'cue'.*cues"), ("cues", "STREAM:SECONDS"), ("cues:1e99", "must")],
 )
-def test_a_wrong_offset_is_refused(saved, given, message):
+def test_a_wrong_offset_is_refused(saved, offsets, message):
     path = saved([*signal(paced((250, 1)), 250), CUES, text(2, 1000.0, "lift")])
     with pytest.raises(UserError, match=message):
-        opened(path, options={"offset": given}).markers()
+        opened(path, options={"offset": offsets}).markers()
 
 
 @pytest.mark.parametrize("rows", [500, 10**9], ids=["many blocks", "one block"])
