@@ -1,6 +1,6 @@
 """C3D: analog channels, marker trajectories and events, read a few frames at a time.
 
-Neither library can take its place. ezc3d loads a file whole (320 MB for one of 48). py-c3d streams, but
+Neither library can take its place. ezc3d loads a file whole (240 MB for one of 48). py-c3d streams, but
 refuses sound files: those at 119.88 frames a second, for one, and those of over 255 analog channels.
 """
 
@@ -164,7 +164,10 @@ def _open(path: Path, source: Source) -> FileRecording:
             )
         )
     markers = _markers(parameters, header)
-    return FileRecording(path, source, tracks, lambda: markers, length_notes(count / rate, declared / rate))
+    notes = length_notes(count / rate, declared / rate)
+    if _frames_to_end(path, offset, size * values) > count + 512 // (size * values):
+        notes.append(f"More follows the {count:,} frames that its header declares, and is left out.")
+    return FileRecording(path, source, tracks, lambda: markers, notes)
 
 
 def _frame_count(parameters: _Parameters, first: int, last: int) -> int:

@@ -1,7 +1,7 @@
 """TMSi Poly5, read a block at a time.
 
-No library is fit for it. TMSi's own reader is in no package index, and ReSurfEMG's copy of it brings
-MNE, scikit-learn and statsmodels along for a format of three fixed records.
+No library is fit for it. TMSi's own reader is in no package index. ReSurfEMG's copy of it cannot be imported
+without Tk, fails on a cut file, and brings MNE, scikit-learn and IPython along for three fixed records.
 """
 
 import struct

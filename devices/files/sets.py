@@ -9,7 +9,7 @@ WFDB_ANNOTATIONS = (".atr", ".ann", ".qrs", ".evt", ".event", ".events", ".trigg
 _KINDS = {".vhdr": "brainvision", ".hea": "wfdb"}
 _BY_NAME = {".vhdr": (".eeg", ".vmrk"), ".hea": WFDB_ANNOTATIONS}
 """A header's companions that need only share its name. Any other is one if the header names it."""
-_DATA = (".dat", ".eeg", ".mat", ".seg", ".vmrk")
+_DATA = (".dat", ".eeg", ".seg", ".vmrk")
 _BARE = {".hea": (".dat",), ".vhdr": (".dat", ".eeg", ".seg")}
 """The endings of files that hold nothing but samples."""
 MAX_HEADER = 1 << 24

@@ -20,6 +20,8 @@ from streamer.labels import decode_label
 from streamer.streams import Channel, Source
 
 _KIND = "Spike2"
+_MAX_SIZE = 2**31 - 1
+"""Neo keeps the places of blocks in 32 bits."""
 _MARKER, _TEXT_MARK = 5, 8
 """Kinds of channel. The other kinds of event have a time alone."""
 
@@ -81,6 +83,7 @@ def _text(channel: str, kind: int, value: Any) -> str:
 def open_smr(path: Path, source: Source) -> FileRecording:
     """A stream for each rate, with pauses as gaps. Keys, text marks and events become markers."""
     source.parse_options(NoOptions)
+    check_count(path, path.stat().st_size, _MAX_SIZE, "bytes")
     with refusing(path, _KIND):
         file = _File(str(path), ced_units=False, try_signal_grouping=False)
         file.parse_header()

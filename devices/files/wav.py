@@ -37,7 +37,12 @@ def open_wav(path: Path, source: Source) -> FileRecording:
 
     channel = Channel("", limits=(-1.0, 1 - 2.0 ** (1 - bits)) if bits else None)
     track = Track(rate, [channel] * width, blocks, length)
-    return FileRecording(path, source, [track], lambda: [] if unfinished else _cues(path, chunks, rate))
+    cut = any(offset + size > path.stat().st_size for _, offset, size in chunks)
+    note = f"It was cut short or never closed. All {length / rate:g} s up to its end are read."
+    notes = [note] if unfinished or cut else []
+    return FileRecording(
+        path, source, [track], lambda: [] if unfinished else _cues(path, chunks, rate), notes
+    )
 
 
 class _Tail(io.FileIO):

@@ -1,5 +1,6 @@
 """PhysioNet's WFDB records, through the wfdb library."""
 
+import codecs
 import math
 import re
 import warnings
@@ -83,19 +84,34 @@ def open_wfdb(path: Path, source: Source) -> FileRecording:
 
 
 def _record(header: Path) -> Any:
-    if not header.with_suffix(".hea").is_file():
-        raise missing(header, f"{header.stem}.hea")
+    _needed(header, f"{header.stem}.hea")
     check_count(header, header.stat().st_size, MAX_HEADER, "bytes")
+    if names := [row[0] for row in _rows(header) if not row[0].isascii()]:
+        raise UserError(f"WFDB allows only ASCII in a file's name. Rename {names[0]}, also in {header.name}.")
     return wfdb.rdheader(str(header.with_suffix("")))
+
+
+def _needed(header: Path, name: str) -> Path:
+    """A file that the library will open by exactly this name."""
+    if (path := header.with_name(name)).is_file():
+        return path
+    if other := beside(header, name):
+        raise UserError(f"WFDB tells capitals from small letters. Rename {other.name} to {name}.")
+    raise missing(header, name)
+
+
+def _rows(header: Path) -> list[list[str]]:
+    """The fields of the record's line, and then of each signal's or segment's."""
+    lines = header.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
+    rows = (decode_label(line).split(None, 8) for line in lines)
+    return [[*row, *[""] * 8] for row in rows if row and not row[0].startswith("#")]
 
 
 def _parts(header: Path, record: Any) -> Iterator[tuple[Path, Any, int]]:
     start = 0
     for name, frames in zip(record.seg_name, record.seg_len, strict=True):
         if frames and name != "~":
-            if not (own := header.with_name(f"{name}.hea")).is_file():
-                raise missing(header, own.name)
-            part = _record(own)
+            part = _record(own := _needed(header, f"{name}.hea"))
             if (part.sig_len, part.fs) != (frames, record.fs):
                 raise ValueError(f"{own.name} has another length or rate than it lists")
             yield own, part, start
@@ -113,6 +129,10 @@ def _segment(header: Path, record: Any, start: int, notes: list[str]) -> _Segmen
     if frames < (record.sig_len or 0):
         frames = max(0, frames - max(skew or 0 for skew in record.skew))
         notes += length_notes(frames / record.fs, record.sig_len / record.fs)
+    elif frames + 1 < held < math.inf:  # a packed format may have room for one more
+        notes.append(
+            f"{header.name} declares {frames:,} samples, so the {held - frames:,} after them are left out."
+        )
     whole = not record.sig_len or "8" in record.fmt  # format 8 holds differences
     step = None if whole else 4 * block_rows(frame)  # each call parses the header again
     check_count(header, 8 * frame * int(min(step or frames, frames)), MAX_LOADED, "bytes to load at once")
@@ -123,8 +143,7 @@ def _frames_held(header: Path, record: Any) -> float:
     """By the size of its shortest file. That of a compressed one tells nothing."""
     held = math.inf
     for name in dict.fromkeys(record.file_name):
-        if not (data := header.with_name(name)).is_file():
-            raise missing(header, name)
+        data = _needed(header, name)
         places = [at for at, one in enumerate(record.file_name) if one == name]
         if (kind := record.fmt[places[0]]) not in BYTES_PER_SAMPLE:
             raise ValueError(f"its format {kind} is unknown")
@@ -135,8 +154,7 @@ def _frames_held(header: Path, record: Any) -> float:
 
 def _signals(header: Path, record: Any) -> list[_Signal]:
     """The library drops all but ASCII, and would give µV as V. So names and units come from the lines."""
-    lines = [decode_label(line).split(None, 8) for line in header.read_bytes().splitlines()]
-    rows = [[*row, *[""] * 8] for row in lines if row and not row[0].startswith("#")][1:]
+    rows = _rows(header)[1:]
     units = [row[2].partition("/")[2] or "mV" for row in rows]
     names = unique_names([row[8].strip() or f"ch{number}" for number, row in enumerate(rows, 1)])
     return list(zip(names, units, record.samps_per_frame, strict=True))

@@ -35,6 +35,7 @@ def test_wav_of_every_depth_is_whole_whatever_size_it_declares(path, subtype, de
         patch(path, path.read_bytes().index(b"data") + 4, struct.pack("<I", declared))
     result = read(path)
     assert (result.rate, result.length) == (2000, 400)
+    assert ["never closed" in note for note in opened(path).notes] == ([] if declared is None else [True])
     assert_array_equal(result.samples, expected)
 
 
@@ -117,6 +118,13 @@ def test_a_cut_c3d_gives_its_whole_frames_and_says_so(path):
     samples = read_all(path)[0].samples
     assert_allclose(samples, VALUES[: len(samples)], rtol=1e-6)
     assert f"it holds {len(samples) / 1000} s of the 0.4 s" in opened(path).notes[0]
+
+
+def test_frames_beyond_those_that_a_c3d_declares_are_told_of(path):
+    binaries.c3d(path)
+    assert not any("left out" in note for note in opened(path).notes)
+    patch(path, 8, struct.pack("<H", 20))
+    assert "More follows the 20 frames" in opened(path).notes[0]
 
 
 LABELS = np.array(["a", "b"], object)

@@ -257,11 +257,24 @@ def test_wfdb_segments_are_joined_with_null_ones_as_gaps(path):
     assert markers(path.with_suffix(".hea")) == [("N", 1.1)]
 
 
+def test_wfdb_tells_of_samples_beyond_its_header_and_of_a_name_that_it_cannot_take(path):
+    edit(header := natives.physionet(path), b" 600", b" 500")
+    assert "the 100 after them are left out" in opened(header).notes[0]
+    edit(header, b"trial.dat", "ensayó.dat".encode())
+    assert "Rename ensayó.dat" in refused("info", header)
+
+
 def test_damaged_annotations_cost_only_the_markers(path):
     header = natives.physionet(path)
     cut(path.with_suffix(".atr"), 3)
     assert (len(read(header).samples), markers(header)) == (600, [])
     assert "markers of trial.atr are left out" in opened(header).notes[0]
+
+
+def test_a_real_poly5_file_has_the_values_that_resurfemg_reads(recordings):
+    found = read(recordings / "formats/tmsi_synthetic.Poly5")
+    assert (found.rate, len(found.samples), found.units) == (100, 42_000, ["cmH2O", "L/min", "mL"])
+    assert_allclose(found.samples.sum(axis=0), [227707.113122, 4.05137665, 11053.414262])
 
 
 def test_a_poly5_file_that_was_never_closed_is_read_to_its_end(path):
