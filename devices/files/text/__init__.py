@@ -35,7 +35,7 @@ _LAYOUTS: dict[str, Callable[[Export], Found | None]] = {
     r'^"?(Interval|ChannelTitle)=': labchart.read_labchart,
     r"^\W*Vernier Format": vernier.read_vernier,
     r"^\W*Channel \w+: '.*engineering units": biometrics.read_biometrics,
-    r"^\d": openbci.read_brainflow,
+    r'^"?\d': openbci.read_brainflow,
     r"[^\W\d]": labelled.read_labelled,
 }
 """By a pattern that one of the first lines has. A reader returns None if it finds another layout."""

@@ -12,6 +12,7 @@ from streamer.labels import channel_of
 from streamer.streams import Channel
 
 _COUNT = r'^"?(\d{1,4}) channels?[\s",;]*$'
+_NUMBERED = re.compile(r"CH ?\d").match
 
 
 def read_biopac(export: Export) -> Found | None:
@@ -26,11 +27,12 @@ def read_biopac(export: Export) -> Found | None:
         raise damaged(export.file.path, "AcqKnowledge", "its header is incomplete")
     channels = [channel_of(name, unit) for name, unit in zip(texts[::2], texts[1::2], strict=True)]
     first = row + 1 + 2 * count
+    first = next((at for at in range(first, first + 12) if any(map(_NUMBERED, export.cells(at)))), first)
     while first < len(lines) and not any(export.cells(first)):
         first += 1
     numbered = [cell for cell in export.cells(first) if cell]
     timed = len(numbered) > count
-    if named := any(cell.startswith("CH") for cell in numbered):
+    if named := any(map(_NUMBERED, numbered)):
         lengths = export.cells(first + 1, count + timed)[: count + timed]
         counted = all(re.fullmatch(r"[1-9]\d*( samples)?", cell) for cell in lengths[timed:])
         first += 1 + (counted and not (timed and lengths[0]))

@@ -82,7 +82,11 @@ def _rows_of_names(lines: Sequence[str], body: Body) -> tuple[list[str], list[st
             break
         numbers = [cell for cell in filled if body.dialect.number(cell) is not None]
         keyed = len(numbers) == len(filled) - 1 > 0 and filled[0] not in numbers
-        described = keyed and (_DESCRIBES(filled[0]) or len(cells) != body.width)
+        # Under a row of names, this is a sample with a garbled cell.
+        under = keyed and "." in numbers[0] and len(_header_cells(lines[-place - 2 :][0], body)) == body.width
+        described = keyed and (
+            _DESCRIBES(filled[0]) or len(cells) != body.width or (under and lines[: -place - 1])
+        )
         if (
             stated_rates([line])
             or described

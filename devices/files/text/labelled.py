@@ -34,6 +34,7 @@ _STYLES = [
     )
 ]
 """`emg:512`, `emg 512` and `e512`."""
+_WORDS = re.compile(r"(?<=[\s,;|])\D+")
 _Line = tuple[str, list[re.Match[str]]]
 """A line's stamp, which may be empty, and its labelled values."""
 
@@ -61,13 +62,14 @@ def read_labelled(export: Export) -> Found | None:
 
 
 def _parse(line: str, style: re.Pattern[str]) -> _Line:
-    """A line has no values unless all of it is labelled values."""
+    """A line has no values unless all of it is labelled values, or words follow those with `:` or `=`."""
     stamp = _STAMP.match(line)
     at, pairs = stamp.end() if stamp else 0, []
     while pair := style.match(line, at):
         pairs.append(pair)
         at = pair.end()
-    return stamp[1] if stamp else "", pairs if at == len(line) else []
+    worded = style is _STYLES[0] and _WORDS.fullmatch(line, at)
+    return stamp[1] if stamp else "", pairs if at == len(line) or worded else []
 
 
 def _has_values(line: str, log: _Log) -> bool:
@@ -114,6 +116,8 @@ def _rows(file: TextFile, log: _Log, texts: Iterator[str]) -> Iterator[str]:
             values = {pair["label"]: pair["value"] for pair in pairs if pair["label"] in log.units}
             if len(values) < max(1, len(pairs)) and line.strip() and not is_comment(line):
                 leftovers.add(line)
+            elif pairs and pairs[-1].end() < len(line):
+                file.note("Words after the values, such as a state, are left out.")
             if not values.keys().isdisjoint(sample):
                 rows.append(row())
                 sample = {}

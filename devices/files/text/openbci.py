@@ -25,10 +25,9 @@ from devices.files.text.start import plain_body
 from devices.files.timing import Counter
 from streamer.streams import Channel, Marker
 
-CARD_ROW = r"^[0-9A-F]{2}((,[0-9A-F]{6}){8}){1,2}((,[0-9A-F]{4}){3})?,?$"
+CARD_ROW = r"^[0-9A-F]{2}((,[0-9A-F]{6}){8}){1,2}((,[0-9A-F]{4}){3})?[, ]*$"
 _BRAINFLOW_EXG = {12: 4, 21: 8, 29: 16}
 """By the columns between a packet's number and its time: Ganglion, Cyton, and Cyton with Daisy."""
-_PACKET, _UNIX_TIME = re.compile(r"[012]?\d?\d(\.0+)?"), re.compile(r"[12]\d{9}\.\d+")
 _CARD_RATE = 250.0
 _MICROVOLTS = 4.5e6 / 24 / (2**23 - 1)
 """A count, at the default gain of 24."""
@@ -49,16 +48,22 @@ def read_openbci(export: Export) -> Found:
 
 def read_brainflow(export: Export) -> Found | None:
     """None unless nameless rows begin with a packet's number, and end in a Unix time and perhaps a marker."""
-    top, *rows = [re.split("[\t,]", line) for line in export.lines[:4]]
-    index = int(not top[0])  # of pandas
-    if re.search("[A-DF-Za-df-z]", "".join(top)) or not rows or min(map(len, rows)) < 14:
+    wide = [
+        line for line in export.lines[:12] if len(re.findall("[\t,;]", line)) > 12 and re.search(r"\w", line)
+    ]
+    if len(wide) < 3 or len(re.findall("[A-Za-z]{2,}", wide[0])) > 3:
         return None
-    marked = not _UNIX_TIME.fullmatch(rows[0][-1])
-    signals = len(top) - index - marked - 2
+    index = int(not export.dialect.split(wide[0])[0])  # of pandas
+    rows = [
+        [export.dialect.number(cell) or 0.0 for cell in export.dialect.split(line.rstrip("\t,;"))]
+        for line in wide[-2:]
+    ]
+    if min(map(len, rows)) < 14:
+        return None
+    marked = rows[0][-1] < 1e9
+    signals = len(rows[0]) - index - marked - 2
     exg = _BRAINFLOW_EXG.get(signals)
-    if not exg or not all(
-        _PACKET.fullmatch(row[index]) and _UNIX_TIME.fullmatch(row[-1 - marked]) for row in rows
-    ):
+    if not exg or not all(row[index] in range(256) and 1e9 < row[-1 - marked] < 3e9 for row in rows):
         return None
     export.file.note(
         f"It has no header, and is taken as BrainFlow's file of an OpenBCI board with {exg} channels."
@@ -127,7 +132,7 @@ def _decoded(file: TextFile, exg: int, texts: Iterator[str]) -> Iterator[str]:
     for text in texts:
         rows = []
         for line in text.split("\n"):
-            counter, *cells = line.rstrip(",").split(",")
+            counter, *cells = line.rstrip(", ").split(",")
             if re.match(CARD_ROW, line) and len(cells) in (exg, exg + 3):
                 counts = (int.from_bytes(bytes.fromhex(cell), signed=True) for cell in cells)
                 values = [count * (_MICROVOLTS if at < exg else _G) for at, count in enumerate(counts)]

@@ -58,6 +58,10 @@ def test_counts_and_numbers_over_whole_values_are_no_samples(saved, heading):
     assert_array_equal(read(saved(f"{heading}\n" + lines(*columns)), 100).samples.T, columns)
 
 
+def test_a_garbled_first_row_gives_no_names(saved):
+    assert read(saved(f"{NAMES}about {ROWS}")).names == ["emg1", "emg2"]
+
+
 def test_a_first_sample_without_a_time_is_kept(saved):
     assert_array_equal(read(saved(NAMES + ROWS.removeprefix("0.0"))).samples.T, [A, B])
 
@@ -176,6 +180,7 @@ def test_muscles_that_follow_each_other_are_not_one_signal(saved):
         "emg: {}\tenv: {}\n",
         "emg = {} mV, env = {} mV\n",
         ">emg:{}\n>env:{}\n",
+        "emg: {}, env: {}, state: open\n",
         "emg {} env {}\n",
         "emg,{}\nenv,{}\n",
         "{2},emg,{0}\n{2},env,{1}\n",

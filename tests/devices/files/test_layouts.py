@@ -80,7 +80,7 @@ def test_brainflows_rows_are_known_without_markers_and_through_pandas(saved, col
     rows = [line.split("\t")[:columns] for line in (LAYOUTS / "BrainFlow-RAW_0.csv").read_text().splitlines()]
     if by_pandas:
         rows = [["", *range(columns)], *([number, *row] for number, row in enumerate(rows))]
-    result = read(saved("".join(",".join(map(str, row)) + "\n" for row in rows)))
+    result = read(saved("".join(";".join(map(str, row)) + "\n" for row in rows)))
     electrodes = [at for at, role in enumerate(result.roles) if role is None]
     assert_allclose(result.samples[:, electrodes], read(LAYOUTS / "BrainFlow-RAW_0.csv").samples[:, 1:9])
 
