@@ -14,7 +14,7 @@ from devices.indexer import Indexer
 from devices.lumps import Lumps
 from streamer.errors import DeviceLost, UserError, suggest
 from streamer.extras import install_hint
-from streamer.streams import Channel, Chunk, Event, Marker, Role, Source, Stream
+from streamer.streams import Channel, Event, Marker, Role, Source, Stream
 
 _POLL, _WAIT = 0.003, 0.1
 """BrainFlow has no read that waits for samples."""
@@ -87,10 +87,6 @@ class _Preset:
         self._counter: float | None = None
         self._indexer = Indexer(self.stream.name, rate, 0 if self._counter_row is None else 256)
 
-    def flush(self) -> list[Chunk]:
-        """What waits for its index."""
-        return self._indexer.flush()
-
     def events(self, data: NDArray[np.float64]) -> list[Event]:
         """From BrainFlow's (rows, n), where n may be 0."""
         runs, markers = [], []
@@ -148,10 +144,6 @@ class Board:
                     return events
         except self._library.BrainFlowError as error:
             raise self._explain(error) from None
-
-    def flush(self) -> list[Event]:
-        """What is still held, when no more is going to be read."""
-        return [chunk for preset in self._presets for chunk in preset.flush()]
 
     def close(self) -> None:
         """Stop the board and release it."""

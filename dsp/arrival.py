@@ -19,8 +19,10 @@ _SETTLED = 6
 """Buckets before a step can be told from a wrong nominal rate."""
 _LEAP = 0.5
 """Seconds by which a stamp must disagree with both the index and its arrival to be distrusted."""
-_FOREIGN = 2.0
-"""A first stamp this far from its arrival is on some other clock."""
+_EARLIEST, _LATEST = 2.0, 10.0
+"""Seconds by which a regular stream's stamps may lie after and before their arrival, on the same clock."""
+_BEFORE_START = 60.0
+"""Seconds by which an event may be older than its receiver."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,23 @@ class Line:
         return self.time + (index - self.index) * self.period
 
 
-def event_time(stamp: float, arrival: float) -> float:
-    """An irregular event's time: its stamp if that is believable, else its arrival."""
-    return stamp if -_LEAP < arrival - stamp < _FOREIGN else arrival
+def is_host_time(stamp: float, arrival: float) -> bool:
+    """Whether a regular stream's stamp can be on the receiver's clock."""
+    return -_EARLIEST < arrival - stamp < _LATEST
+
+
+class EventGuard:
+    """Keeps the stamps of one sender's events, however late they come, unless they are impossible."""
+
+    def __init__(self) -> None:
+        self.is_foreign = False
+        """Whether the last stamp was on some other clock."""
+
+    def __call__(self, stamp: float, arrival: float, start: float) -> float:
+        """The event's time. `start` is when the receiver began."""
+        oldest = (arrival if self.is_foreign else min(start, arrival)) - _BEFORE_START
+        self.is_foreign = not oldest < stamp < arrival + _LEAP
+        return arrival if self.is_foreign else stamp
 
 
 class StampGuard:
@@ -55,7 +71,7 @@ class StampGuard:
     def __init__(self, rate: float) -> None:
         self._period = 1 / rate
         self._last: tuple[int, float, float] | None = None
-        self._is_foreign = False
+        self._is_foreign = True
         self._steps = 0.0
         """The sum of the steps that have been taken out."""
         self._suspect: float | None = None
@@ -64,7 +80,7 @@ class StampGuard:
     def __call__(self, index: int, stamp: float, arrival: float) -> tuple[float | None, float]:
         """The stamp to use, or None for one that leapt; and the step, once that has proved lasting."""
         if self._last is None:
-            self._last, self._is_foreign = (index, stamp, arrival), abs(arrival - stamp) > _FOREIGN
+            self._last = (index, stamp, arrival)
         last_index, last_stamp, last_arrival = self._last
         jump = stamp - last_stamp - (index - last_index) * self._period
         unexplained = stamp - last_stamp - (arrival - last_arrival)
@@ -76,6 +92,7 @@ class StampGuard:
                 return None, 0.0
             step = jump
         self._steps += step
+        self._is_foreign &= not is_host_time(stamp - self._steps, arrival)
         self._last, self._suspect = (index, stamp, arrival), None
         return arrival if self._is_foreign else stamp - self._steps, step
 

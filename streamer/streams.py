@@ -74,6 +74,8 @@ class Chunk:
     myostream then finds the rest by the clock."""
     stamps: NDArray[Any] | None = None
     """From a device without a counter: the time of every sample, on any clock. Steps in them show losses."""
+    arrival: float | None = None
+    """When it came, by `time.perf_counter()`, if the adapter has held it back."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +139,8 @@ class Source:
 class Device(Protocol):
     """An open live source. One thread opens, reads and closes it.
 
-    One that is silent for 4 s is opened again, unless it has `keep_open = True`.
+    One that is silent for 4 s is opened again, unless it has `keep_open = True`. One that holds
+    samples back may have `flush()`, which returns them before it is closed.
     """
 
     def read(self) -> Iterable[Event]:

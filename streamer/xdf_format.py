@@ -113,6 +113,11 @@ def samples(number: int, count: int, encoded: bytes | memoryview) -> bytes:
     return framed(SAMPLES, struct.pack("<I", number), _count(count), encoded)
 
 
+def holds_markers(kind: str, rate: float) -> bool:
+    """Whether a stream of numbers, of this type and rate, holds the codes of events."""
+    return not rate and kind.strip().lower() in ("markers", "marker", "events")
+
+
 def framed(tag: int, *parts: bytes | memoryview) -> bytes:
     """A block of this content."""
     return b"".join((_count(2 + sum(map(len, parts))), struct.pack("<H", tag), *parts))

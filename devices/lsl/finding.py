@@ -43,8 +43,10 @@ class Search:
         self._began = time.monotonic()
 
     def matches(self) -> "list[StreamInfo]":
-        """The streams that fit so far, in an order that does not depend on which answered first."""
-        streams = sorted(self._resolver.results(), key=lambda info: (info.name(), info.source_id()))
+        """The streams that fit so far, in a fixed order: of twins, the newer comes first."""
+        streams = sorted(
+            self._resolver.results(), key=lambda info: (info.name(), info.source_id(), -info.created_at())
+        )
         if self._key != "type":
             key = self._key or "name"
             if exact := [info for info in streams if getattr(info, key)() == self._word]:

@@ -1,6 +1,5 @@
 """One LSL stream as a device."""
 
-import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,12 +9,15 @@ from numpy.typing import NDArray
 
 from devices.lsl.description import channels_of
 from devices.lsl.finding import Search, load_pylsl
-from devices.lsl.gaps import GapFinder
+from devices.lsl.watchdog import Watchdog, gone
 from streamer.errors import DeviceLost, UserError
 from streamer.streams import MAX_CHANNELS, Chunk, Event, Marker, Notice, Source, Stream
+from streamer.xdf_format import holds_markers
 
 _WAIT = 0.1
-_BUFFER_SECONDS = 60
+_BUFFER_SECONDS, _BUFFER_VALUES = (60, 360), 2**25
+"""What liblsl keeps while this process is held: the longer time, as far as the values allow."""
+_DAY = 86_400
 _MOST_VALUES = 65536
 _CORRECTION_WAIT = 2.5
 """Seconds. If a firewall keeps the clock probes out for so long, samples are dated on arrival."""
@@ -28,14 +30,20 @@ class LslOptions(msgspec.Struct):
 
 
 class LslDevice:
-    """liblsl's own recovery is off: it would hide both the loss of an outlet and the gap."""
+    """liblsl's recovery is on, because an inlet without it drops what it holds when its outlet goes.
+
+    Recovery would also hide that loss, so a `Watchdog` looks for it.
+    """
+
+    keep_open = True
+    """Hanging up on a silent sender would drop its backlog."""
 
     def __init__(self, source: Source) -> None:
         source.parse_options(LslOptions)
         self._source, self._pylsl = source, load_pylsl()
         self._search: Search | None = Search(source)
         self._inlet: Any = None
-        self._gaps: GapFinder | None = None
+        self._watchdog: Watchdog | None = None
         self._connected = False
         self._told = ""
         self._count = 0
@@ -46,30 +54,37 @@ class LslDevice:
         self._next_correction = 0.0
         self._early: list[Chunk | Marker] = []
         """What came before the first clock correction."""
-        self._gone = False
+        self._lost: DeviceLost | None = None
 
     def read(self) -> list[Event]:
         """What has come, as soon as anything has."""
-        if self._gone:
-            raise DeviceLost(f"The LSL stream {self._name!r} has gone. Waiting for it to come back.")
+        if self._lost is not None:
+            raise self._lost
         if self._search is not None:
             return self._find(self._search)
+        assert self._watchdog is not None
+        notices: list[Notice] = []
         try:
             if not self._connected:
                 return self._connect()
-            self._early += self._pull()
+            notices = self._watchdog.heard() if self._pull(_WAIT) else self._watchdog.check()
             self._correct()
-        except self._pylsl.util.LostError:
-            self._gone = True
-            self._early += self._gaps.release(math.inf) if self._gaps else []
-        if self._offset is None and not self._gone and time.monotonic() < self._deadline:
-            return []
+        except self._pylsl.util.LostError:  # it has no source id, and so no recovery
+            self._lost = gone(self._name)
+        except DeviceLost as error:
+            self._lost = error
+        if self._offset is None and self._lost is None and time.monotonic() < self._deadline:
+            return [*notices]
+        return [*notices, *self.flush()]
+
+    def flush(self) -> list[Event]:
+        """What is still held."""
         events, self._early = self._early, []
         return [self._dated(event) for event in events]
 
     def close(self) -> None:
         """pylsl disconnects when its objects go."""
-        self._search = self._inlet = None
+        self._search = self._inlet = self._watchdog = None
 
     def _find(self, search: Search) -> list[Event]:
         if not (matches := search.matches()):
@@ -80,14 +95,15 @@ class LslDevice:
         self._name = info.name()
         if info.channel_count() > MAX_CHANNELS:
             raise UserError(f"{self._name} has {info.channel_count()} channels; up to {MAX_CHANNELS} work.")
-        self._inlet = self._pylsl.StreamInlet(info, _BUFFER_SECONDS, recover=False, as_numpy=True)
+        seconds = int(_BUFFER_VALUES / max(info.channel_count() * info.nominal_srate(), 1))
+        seconds = min(max(seconds, _BUFFER_SECONDS[0]), _BUFFER_SECONDS[1])
+        self._inlet = self._pylsl.StreamInlet(info, seconds, recover=bool(info.source_id()), as_numpy=True)
+        self._watchdog = Watchdog(self._source, info, {other.uid() for other in matches})
         self._search, self._deadline = None, time.monotonic() + _CORRECTION_WAIT
         if len(matches) == 1:
             return []
-        return self._tell(
-            f"{len(matches)} LSL streams fit; taking {self._name!r} on {info.hostname()}. "
-            "`myostream devices` shows how to name each."
-        )
+        text = f"{len(matches)} LSL streams fit; taking {self._name!r} on {info.hostname()}. "
+        return [Notice(text + "`myostream devices` shows how to name each.", warning=True)]
 
     def _connect(self) -> list[Event]:
         try:
@@ -99,28 +115,34 @@ class LslDevice:
             raise DeviceLost(f"The LSL stream {self._name!r} takes no connection. Check firewalls.") from None
         self._connected = True
         self._deadline = time.monotonic() + _CORRECTION_WAIT
-        self._is_text = info.channel_format() == self._pylsl.cf_string
-        self._most = 64 if self._is_text else max(_MOST_VALUES // max(info.channel_count(), 1), 64)
-        if self._is_text:
-            return [Notice("")]
-        name, rate = self._source.name, self._source.rate or info.nominal_srate()
-        self._gaps = GapFinder(name, rate) if rate > 0 else None
-        return [Stream(name, rate, channels_of(info))]
+        is_text = info.channel_format() == self._pylsl.cf_string
+        self._rate = self._source.rate or info.nominal_srate()
+        self._has_markers = is_text or holds_markers(info.type(), self._rate)
+        self._most = 64 if is_text else max(_MOST_VALUES // max(info.channel_count(), 1), 64)
+        try:
+            self._pull(0.0)
+        except NotImplementedError:
+            raise UserError(
+                f"The LSL stream {self._name!r} has 64-bit integers, which pylsl cannot read on this system. "
+                "Have its sender use int32 or double64."
+            ) from None
+        return [Notice("") if self._has_markers else Stream(self._source.name, self._rate, channels_of(info))]
 
-    def _pull(self) -> list[Chunk] | list[Marker]:
-        """With the sender's stamps."""
+    def _pull(self, wait: float) -> bool:
+        """Keep what has come, with the sender's stamps. True if anything has."""
         samples: NDArray[Any]
-        samples, stamps = self._inlet.pull_chunk(_WAIT, self._most, min_samples=1)
-        if self._gaps is not None:
-            return self._gaps(samples, stamps, time.perf_counter())
-        if self._is_text:
-            texts = (", ".join(cell.decode(errors="replace") for cell in row if cell) for row in samples)
-            return [Marker(text, stamp) for text, stamp in zip(texts, stamps.tolist(), strict=True) if text]
-        first, self._count = self._count, self._count + len(stamps)
-        name = self._source.name
-        return [
-            Chunk(name, first + at, samples[at : at + 1], each) for at, each in enumerate(stamps.tolist())
-        ]
+        samples, stamps = self._inlet.pull_chunk(wait, self._most, min_samples=1)
+        name, first, now = self._source.name, self._count, time.perf_counter()
+        self._count += len(stamps)
+        if self._has_markers:
+            texts = zip(map(_text, samples), stamps.tolist(), strict=True)
+            self._early += [Marker(text, stamp) for text, stamp in texts if text]
+        elif not self._rate:
+            for at, stamp in enumerate(stamps.tolist()):
+                self._early.append(Chunk(name, first + at, samples[at : at + 1], stamp, arrival=now))
+        elif len(stamps):
+            self._early.append(Chunk(name, first, samples, float(stamps[-1]), stamps=stamps, arrival=now))
+        return self._count > first
 
     def _correct(self) -> None:
         """liblsl probes in the background, so asking costs no waiting."""
@@ -137,7 +159,7 @@ class LslDevice:
     def _dated(self, event: Chunk | Marker) -> Event:
         stamp = None
         if self._offset is not None and event.stamp is not None:
-            unix = self._unix_offset if abs(event.stamp - time.time()) < _BUFFER_SECONDS else None
+            unix = self._unix_offset if abs(event.stamp - time.time()) < _DAY else None
             stamp = event.stamp + (self._offset if unix is None else unix)
         if isinstance(event, Marker):
             return Marker(event.text, stamp)
@@ -147,6 +169,11 @@ class LslDevice:
     def _tell(self, text: str) -> list[Event]:
         told, self._told = self._told, text
         return [] if text == told else [Notice(text)]
+
+
+def _text(row: NDArray[Any]) -> str:
+    cells = (cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in row)
+    return ", ".join(filter(None, cells))
 
 
 def _offset_of(clock: Callable[[], float]) -> float:

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
 
-import numpy as np
-
 from devices.indexer import Indexer
 from devices.lumps import Lumps
 from devices.serial.adc import Scale
@@ -16,7 +14,7 @@ from devices.serial.decoder import LISTEN, Ask, Decoder, Handshake, Run
 from devices.serial.port import Port
 from devices.serial.rate import RateMeter
 from streamer.errors import DeviceLost
-from streamer.streams import MAX_RATE, Channel, Chunk, Event, Marker, Notice, Source, Stream
+from streamer.streams import MAX_RATE, Channel, Event, Marker, Notice, Source, Stream
 
 _BOOT = 2.5
 """Seconds for which a board may be deaf, because opening its port has reset it."""
@@ -159,8 +157,8 @@ class SerialDevice:
         return bytes(kept) if self._decoder.free_running else b""
 
     def _release(self) -> list[Event]:
-        """The samples that wait for their rate or their index."""
-        return self._measure([], math.inf) if self._indexer is None else [*self._indexer.flush()]
+        """The samples that wait for their rate."""
+        return self._measure([], math.inf) if self._indexer is None else []
 
     def _decode(self, data: bytes, now: float) -> list[Event]:
         decoder = self._decoder
@@ -196,11 +194,11 @@ class SerialDevice:
         self._scale: Scale = Scale(self._channels, rate, decoder.options, self._source)
         self._indexer = Indexer(name, rate, decoder.modulus)
         self._lumps: Lumps = Lumps(self._port.name, rate)
-        chunks: list[Chunk] = []
+        events: list[Event] = [Stream(name, rate, self._scale.channels)]
         for kept, arrival in self._unrated:
-            chunks += self._indexer([(lost, self._scale(rows)) for lost, rows in kept], arrival)
+            events += self._indexer([(lost, self._scale(rows)) for lost, rows in kept], arrival)
         self._unrated = []
-        return [Stream(name, rate, self._scale.channels), *_joined(chunks)]
+        return events
 
     def _trouble(self, now: float) -> list[Event]:
         """Why no samples come, once. Silence in mid-run is left to the daemon's stall alarm."""
@@ -223,16 +221,3 @@ class SerialDevice:
             return []
         self._told = text
         return [Notice(text.strip())]
-
-
-def _joined(chunks: list[Chunk]) -> list[Chunk]:
-    """One chunk for each stretch without a gap."""
-    stretches: list[list[Chunk]] = []
-    for chunk in chunks:
-        if not stretches or chunk.index != stretches[-1][-1].index + len(stretches[-1][-1].samples):
-            stretches.append([])
-        stretches[-1].append(chunk)
-    return [
-        Chunk(each[0].stream, each[0].index, np.concatenate([chunk.samples for chunk in each]))
-        for each in stretches
-    ]

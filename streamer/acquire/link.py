@@ -1,5 +1,6 @@
 """The way from the source threads to the node."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,6 +13,8 @@ from streamer.bus.wire import Array
 _ENDPOINT = "inproc://sources"
 _CAPACITY = 512 * 2**20
 """Bytes that may wait: a first run's compiling, for all but the widest rigs."""
+_MARKER_RESERVE = 1 / 8
+"""The share of that which markers may take on top: they are small, and leave no gap to show their loss."""
 _OVERHEAD = 100
 _CHUNK_BYTES = 2**20
 
@@ -23,7 +26,7 @@ class Inbox:
         self.socket = context.socket(zmq.PULL)
         self.socket.linger, self.socket.rcvhwm = 0, 0
         self.socket.bind(_ENDPOINT)
-        self._context, self._capacity = context, capacity
+        self._context, self.capacity = context, capacity
         self._links: list[Link] = []
         self._taken = 0
 
@@ -35,7 +38,7 @@ class Inbox:
 
     def room(self) -> int:
         """Bytes that are free. Each count behind it is written by one thread alone."""
-        return self._capacity + self._taken - sum(link.sent for link in self._links)
+        return self.capacity + self._taken - sum(link.sent for link in self._links)
 
     @contextmanager
     def open_link(self) -> Iterator["Link"]:
@@ -45,6 +48,7 @@ class Inbox:
             socket.connect(_ENDPOINT)
             self._links.append(link := Link(socket, self))
             yield link
+            link.tell_dropped(at_once=True)
 
     def close(self) -> None:
         """Release the socket."""
@@ -57,18 +61,28 @@ class Link:
     def __init__(self, socket: Socket, inbox: Inbox) -> None:
         self.sent = 0
         self._socket, self._inbox, self._full = socket, inbox, False
+        self._dropped = Counter[str]()
+        """Markers, by source, of which the node has not been told."""
 
     def send(self, item: feed.Item) -> None:
-        """Send anything but a chunk. Of these, only markers can be many, and are dropped like chunks."""
-        if not isinstance(item, feed.Marked) or self._inbox.room() > 0:
+        """Send anything but a chunk. Markers that find even their reserve full are counted."""
+        if isinstance(item, feed.Marked) and self._inbox.room() < -_MARKER_RESERVE * self._inbox.capacity:
+            self._dropped[item.source] += 1
+        else:
             self._send(feed.pack(item))
 
     def send_chunk(
-        self, stream: str, index: int, samples: Array, stamp: float | None, arrival: float
+        self, stream: str, index: int, samples: Array, stamp: float | None, arrival: float, late: float = 0.0
     ) -> None:
         """Send samples."""
         if not self._full or self._inbox.room() > 0:
-            self._send(feed.pack_chunk(stream, index, samples, stamp, arrival))
+            self._send(feed.pack_chunk(stream, index, samples, stamp, arrival, late))
+
+    def tell_dropped(self, at_once: bool = False) -> None:
+        """Send the count of dropped markers, once there is room again."""
+        while self._dropped and (at_once or self._inbox.room() > 0):
+            source, count = self._dropped.popitem()
+            self.send(feed.Warned(source, f"{count:,} markers were dropped while the daemon was overloaded"))
 
     def _send(self, frame: bytes) -> None:
         try:

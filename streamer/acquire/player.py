@@ -11,6 +11,7 @@ from streamer.acquire.link import Inbox
 from streamer.acquire.replay import Replay
 from streamer.bus.feed import Marked
 from streamer.streams import Chunk, Marker
+from streamer.timing.host_clock import host_time
 
 _PIECE = 0.01
 """Seconds of wall time in one chunk."""
@@ -44,7 +45,7 @@ class Player(threading.Thread):
         # In real time the window is wide, so that the node sees its backlog and says that it is behind.
         self._window = _IN_FLIGHT if math.isinf(speed) else 200 * sum(len(r.streams) for r in replays)
         self.origin = 0.0
-        """The `time.perf_counter()` reading of the recordings' start."""
+        """The `host_time` reading of the recordings' start."""
 
     def stop(self) -> None:
         """Ask it to end."""
@@ -62,7 +63,7 @@ class Player(threading.Thread):
             for due, source, item in self._cues:
                 if not self._wait(self.origin + due / self._speed):
                     return
-                now = time.perf_counter()
+                now = host_time()
                 if isinstance(item, Chunk):
                     self._sent += 1
                     link.send_chunk(item.stream, item.index, item.samples, item.stamp, now)
@@ -73,7 +74,7 @@ class Player(threading.Thread):
 
     def _wait(self, deadline: float) -> bool:
         """False if it is to stop instead."""
-        while (left := deadline - time.perf_counter()) > 0 and not self._stopping.is_set():
+        while (left := deadline - host_time()) > 0 and not self._stopping.is_set():
             time.sleep(min(left, 0.1))  # finer than an event's timeout on Windows
         while self._sent - self._taken >= self._window and not self._stopping.is_set():
             self._room.clear()

@@ -2,17 +2,19 @@
 
 import math
 import threading
-import time
 from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import replace
 
 from streamer.acquire.link import Inbox, most_samples
-from streamer.bus.feed import MAX_TEXT, Changed, Marked, Opened, State
+from streamer.acquire.piece import Piece
+from streamer.acquire.sequencer import Rerated, Sequencer
+from streamer.bus.feed import MAX_TEXT, Changed, Marked, Opened, State, Warned
 from streamer.errors import DeviceLost, UserError
 from streamer.roles import assign_roles
 from streamer.sources import check_stream, open_source
 from streamer.streams import Chunk, Device, Event, Marker, Recording, Source, Stream
+from streamer.timing.host_clock import host_time, slept
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 2.0
 _SILENCE = 4.0
@@ -21,28 +23,8 @@ _PATIENCE = 12.0
 """The same, for a device that has just been opened again and may be booting."""
 _FIRST_SAMPLES = 1.75
 """Seconds after which a stream that has been announced, but has sent nothing, is reported."""
-_SAME_CLOCK = 1.0
-"""Seconds within which stamps and arrivals agree on an absence, unless the device's clock has changed."""
-
-
-@dataclass(slots=True)
-class _Count:
-    """A stream's own index, which runs on across openings."""
-
-    stream: Stream
-    index: int = 0
-    offset: int | None = 0
-    """Add it to the device's index. None until the first chunk after an opening shows the gap."""
-    arrival: float | None = None
-    stamp: float | None = None
-    """Both of its newest chunk."""
-
-    def rejoin(self, chunk: Chunk, stamp: float | None, arrival: float) -> int:
-        """The offset after an opening or a restart, when only clocks can tell how much is missing."""
-        away = 0.0 if self.arrival is None else arrival - self.arrival
-        if stamp is not None and self.stamp is not None and abs(stamp - self.stamp - away) < _SAME_CLOCK:
-            away = stamp - self.stamp
-        return self.index + max(round(away * self.stream.rate) - len(chunk.samples), 0) - chunk.index
+_LONGEST_READ = 1.0
+"""Seconds. Of a longer one, the rest is this process being held, which is no silence of the device's."""
 
 
 class Reader(threading.Thread):
@@ -52,10 +34,13 @@ class Reader(threading.Thread):
         super().__init__(name=f"read {source.name}", daemon=True)
         self._source, self._inbox, self._first = source, inbox, device
         self._stopping = threading.Event()
-        self._counts: dict[str, _Count] = {}
+        self._streams: dict[str, Sequencer] = {}
+        self._slept, self._warned = slept(), set[str]()
         self._said: Changed | None = None
         self._pause = _FIRST_PAUSE
+        self._listened, self._has_run = 0.0, False
         self._give_up = self._expected = math.inf
+        """Both on the scale of `_listened`: the seconds for which it has been read."""
         self._notice = ""
         """The adapter's word on why no samples come, since they last did."""
         self._trouble: State = "waiting"
@@ -88,46 +73,67 @@ class Reader(threading.Thread):
             raise device
         if isinstance(device, Recording):
             raise _Misfit("It has turned from a device into a recording. Start myostream again.")
-        if any(count.stream.rate and count.arrival for count in self._counts.values()):
-            self._give_up = time.perf_counter() + _PATIENCE
+        self._give_up = self._listened + _PATIENCE if self._has_run else math.inf
         self._notice, self._expected = "", math.inf
         with closing(device):
-            while not self._stopping.is_set():
-                self._take(self._events(device))
-                now = time.perf_counter()
-                if now > self._expected and not self._notice:
-                    self._note("It is connected, but sends no samples. Check that it has been started.")
-                if now > self._give_up:
-                    raise DeviceLost(self._notice or "It has gone silent. Check its power, cable or radio.")
+            try:
+                self._listen(device)
+            finally:
+                self._take(list(getattr(device, "flush", list)()), host_time())
+                self._release(math.inf)
+
+    def _listen(self, device: Device) -> None:
+        now = host_time()
+        while not self._stopping.is_set():
+            events = self._events(device)
+            before, now = now, host_time()
+            self._listened += min(now - before, _LONGEST_READ)
+            self._take(events, now)
+            self._release(now)
+            self._link.tell_dropped()
+            if self._listened > self._expected and not self._notice:
+                self._note("It is connected, but sends no samples. Check that it has been started.")
+            if self._listened > self._give_up and not getattr(device, "keep_open", False):
+                raise DeviceLost(self._notice or "It has gone silent. Check its power, cable or radio.")
 
     def _events(self, device: Device) -> list[Event]:
         try:
             return list(device.read())
         except UserError as error:
             # Before any stream, it is the settings that are wrong; after one, the device may come back.
-            raise error if self._counts else _Misfit(str(error)) from None
+            raise error if self._streams else _Misfit(str(error)) from None
 
-    def _take(self, events: list[Event]) -> None:
-        arrival = time.perf_counter()
+    def _take(self, events: list[Event], arrival: float) -> None:
+        if (asleep := slept() - self._slept) > 0:
+            self._slept += asleep
+            self._link.send(Warned(self._source.name, f"the computer has slept for {asleep:.1f} s"))
+            for sequencer in self._streams.values():
+                sequencer.wake()
         described = False
-        ends = {each.stream: each.index + len(each.samples) for each in events if isinstance(each, Chunk)}
         for event in events:
             if isinstance(event, Chunk):
-                count = self._counts[event.stream]
-                # What was held back comes in several chunks, of which only the last is as new as `arrival`.
-                newer = max(ends[event.stream] - event.index - len(event.samples), 0)
-                self._send(count, event, arrival - _seconds(newer, count.stream.rate))
+                self._add(event, arrival)
             elif isinstance(event, Stream):
+                self._release(math.inf)
                 if not described:
                     self._describe(other for other in events if isinstance(other, Stream))
                 described = True
-                self._counts[event.name].offset = None
             elif isinstance(event, Marker):
-                self._link.send(Marked(self._source.name, event.text[:MAX_TEXT], _sane(event.stamp), arrival))
-                if not self._counts:
+                stamp = self._on_host(event.stamp)
+                self._link.send(Marked(self._source.name, event.text[:MAX_TEXT], stamp, arrival))
+                if not self._streams:
                     self._note("")
+            elif event.warning:
+                self._warn(event.text)
             else:
+                if event.text:
+                    self._release(math.inf)  # samples that came after it would take it back
                 self._note(event.text)
+
+    def _warn(self, text: str) -> None:
+        if text and text not in self._warned:
+            self._warned = {text} if len(self._warned) > 1000 else self._warned | {text}
+            self._link.send(Warned(self._source.name, text[:MAX_TEXT]))
 
     def _note(self, text: str) -> None:
         """An empty notice says that all is well, which a source of rare markers has no other way to show."""
@@ -142,59 +148,64 @@ class Reader(threading.Thread):
             for stream in assigned:
                 check_stream(stream)
         except UserError as error:
-            raise error if self._counts else _Misfit(str(error)) from None
+            raise error if self._streams else _Misfit(str(error)) from None
         for stream in assigned:
-            count = self._counts.setdefault(stream.name, _Count(stream))
-            if not _is_same(count.stream, stream):
-                count.stream = stream
-            self._link.send(Opened(self._source.name, count.stream))
+            sequencer = self._streams.setdefault(stream.name, Sequencer(stream))
+            sequencer.reopen(stream)
+            self._link.send(Opened(self._source.name, sequencer.stream))
             if stream.rate:
-                self._expected = time.perf_counter() + _FIRST_SAMPLES + 2 / stream.rate
+                self._expected = self._listened + _FIRST_SAMPLES + 2 / stream.rate
         self._said = None
         if not any(stream.rate for stream in assigned):
             self._note("")  # its next sample may be hours away
 
-    def _send(self, count: _Count, chunk: Chunk, arrival: float) -> None:
-        samples = chunk.samples
-        rate, size, stamp = count.stream.rate, len(samples), _sane(chunk.stamp)
-        if not size:
+    def _add(self, chunk: Chunk, arrival: float) -> None:
+        if not len(chunk.samples):
             return
-        if count.offset is None or chunk.index + count.offset < count.index:
-            count.offset = count.rejoin(chunk, stamp, arrival)
-        index = chunk.index + count.offset
-        count.index, count.arrival, count.stamp = index + size, arrival, stamp
-        most = most_samples(samples.shape[1])
-        if size <= most:
-            self._link.send_chunk(chunk.stream, int(index), samples, stamp, arrival)
-        else:
-            for start in range(0, size, most):
-                early = _seconds(max(size - start - most, 0), rate)
-                part, part_stamp = samples[start : start + most], None if stamp is None else stamp - early
-                self._link.send_chunk(chunk.stream, int(index + start), part, part_stamp, arrival - early)
+        sequencer, held_since = self._streams[chunk.stream], self._on_host(chunk.arrival)
+        stamp = self._on_host(chunk.stamp)
+        chunk = chunk if stamp == chunk.stamp else replace(chunk, stamp=stamp)
+        sequencer.add(chunk, arrival if held_since is None else min(held_since, arrival))
         self._pause, self._said, self._notice, self._trouble = _FIRST_PAUSE, None, "", "stalled"
-        if rate:
-            self._give_up, self._expected = arrival + _SILENCE + 3 / rate, math.inf
+        if rate := sequencer.stream.rate:
+            self._give_up, self._expected, self._has_run = (
+                self._listened + _SILENCE + 3 / rate,
+                math.inf,
+                True,
+            )
+
+    def _release(self, now: float) -> None:
+        for sequencer in self._streams.values():
+            stream, decided = sequencer.stream, sequencer.release(now)
+            # Of samples that came together, only the last is as new as their arrival.
+            ends = {each.arrival: each.end for each in decided if isinstance(each, Piece)}
+            for each in decided:
+                if isinstance(each, Rerated):
+                    stream = each.stream
+                    self._link.send(Opened(self._source.name, stream, reason=each.reason))
+                else:
+                    self._send(stream, each, ends[each.arrival])
+            while sequencer.warnings:
+                self._warn(sequencer.warnings.pop())
+
+    def _send(self, stream: Stream, piece: Piece, newest: int) -> None:
+        most, period = most_samples(piece.samples.shape[1]), 1 / stream.rate if stream.rate else 0.0
+        for start in range(0, len(piece.samples), most):
+            index, samples = piece.index + start, piece.samples[start : start + most]
+            end = index + len(samples)
+            stamp = None if piece.stamp is None else piece.stamp - (piece.end - end) * period
+            arrival = piece.arrival - (newest - end) * period
+            self._link.send_chunk(stream.name, index, samples, stamp, arrival, piece.late)
+
+    def _on_host(self, stamp: float | None) -> float | None:
+        """By `host_time`. The node would refuse a chunk with an impossible stamp, and lose its samples."""
+        return float(stamp) + self._slept if stamp is not None and abs(stamp) < 1e11 else None
 
     def _say(self, state: State, reason: str) -> None:
         word = Changed(self._source.name, state, reason[:MAX_TEXT])
         if word != self._said:
             self._said = word
             self._link.send(word)
-
-
-def _seconds(samples: int, rate: float) -> float:
-    return float(samples / rate) if rate else 0.0
-
-
-def _is_same(old: Stream, new: Stream) -> bool:
-    """A measured rate comes out a little different each time, and a garbled greeting hides the limits."""
-    columns = [[(each.name, each.unit, each.role) for each in stream.channels] for stream in (old, new)]
-    return columns[0] == columns[1] and abs(new.rate - old.rate) <= 0.05 * new.rate
-
-
-def _sane(stamp: float | None) -> float | None:
-    """The node would refuse a chunk with an impossible stamp, and its samples would be lost."""
-    return float(stamp) if stamp is not None and abs(stamp) < 1e11 else None
 
 
 class _Misfit(Exception):

@@ -43,7 +43,7 @@ class Rig:
             self._start(Reader(self.inbox, source, device))
 
     def play(self, origin: float, congested: Callable[[], bool]) -> None:
-        """Start replaying, from the `time.perf_counter()` reading `origin`."""
+        """Start replaying, from the `host_time` reading `origin`."""
         if self.replays:
             options, speed = self._session.options, self._session.speed
             self.player = Player(self.inbox, self.replays, speed, options.loop, options.seconds, congested)

@@ -25,10 +25,12 @@ class Opened(msgspec.Struct, tag="opened"):
     """Whether it is replayed, so that its stamps count from the replay's start."""
     index: Count = 0
     """Where it goes on. What came before went to an earlier daemon, and is not lost."""
+    reason: Text = ""
+    """Why its rate is not the one that it had."""
 
 
 class Sampled(msgspec.Struct, tag="sampled", gc=False):
-    """A chunk. `stamp` is `Chunk.stamp`; `arrival` is when it came to hand, by `time.perf_counter()`."""
+    """A chunk. `stamp` is `Chunk.stamp`; `arrival` is when it came to hand, by `host_time`."""
 
     stream: str
     index: Count
@@ -36,6 +38,8 @@ class Sampled(msgspec.Struct, tag="sampled", gc=False):
     arrival: Seconds
     shape: tuple[int, int]
     dtype: str
+    late: Seconds = 0.0
+    """By how much it is behind its time, while a backlog drains."""
 
 
 class Marked(msgspec.Struct, tag="marked"):
@@ -56,7 +60,14 @@ class Changed(msgspec.Struct, tag="changed"):
     reason: Text = ""
 
 
-Item = Opened | Sampled | Marked | Changed
+class Warned(msgspec.Struct, tag="warned"):
+    """Something that the user should know of a source, whose state stays as it is."""
+
+    source: str
+    text: Text
+
+
+Item = Opened | Sampled | Marked | Changed | Warned
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Item).decode
@@ -68,10 +79,12 @@ def pack(item: Item) -> bytes:
     return len(packed).to_bytes(4, "little") + packed
 
 
-def pack_chunk(stream: str, index: int, samples: Array, stamp: float | None, arrival: float) -> bytes:
+def pack_chunk(
+    stream: str, index: int, samples: Array, stamp: float | None, arrival: float, late: float = 0.0
+) -> bytes:
     """One frame for a chunk: as `pack`, padded so that the samples which follow are aligned."""
     samples, dtype = as_payload(samples)
-    head = pack(Sampled(stream, index, stamp, arrival, samples.shape, dtype))
+    head = pack(Sampled(stream, index, stamp, arrival, samples.shape, dtype, late))
     return b"".join((head, bytes(-len(head) % 8), samples.data))
 
 

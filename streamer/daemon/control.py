@@ -1,7 +1,6 @@
 """What a running daemon can be asked, and what it says of itself."""
 
 import re
-import time
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +11,7 @@ from streamer.daemon.commands import Handler
 from streamer.errors import UserError, suggest
 from streamer.node.node import Node
 from streamer.record.desk import RecordingDesk
+from streamer.timing.host_clock import host_time
 
 _LIVE_TABLES = ("envelope", "burst", "activation")
 _COUNT = re.compile(r"(?<= )\d[\d,.]*(?= )")
@@ -82,7 +82,7 @@ class Control:
 
     def mark(self, text: Text) -> Header:
         """Publish a marker at this instant."""
-        when = self._node.clocks.session.time_of(None, time.perf_counter())
+        when = self._node.clocks.session.time_of(None, host_time())
         self._node.mark(wire.DAEMON, text, when)
         return {"time": when}
 

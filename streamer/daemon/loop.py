@@ -3,7 +3,6 @@
 import gc
 import math
 import select
-import time
 from collections.abc import Callable
 
 import zmq
@@ -19,6 +18,7 @@ from streamer.daemon.time_limit import TimeLimit
 from streamer.node.node import Node
 from streamer.remote.intake import Intake
 from streamer.session import Session
+from streamer.timing.host_clock import host_time
 
 _STATUS_EVERY = 0.25
 _DRAIN = 0.05
@@ -50,7 +50,7 @@ class Loop:
         publisher.take_subscriptions()
         # What exists by now lives for good; a collection that walked it would stall the node.
         gc.freeze()
-        self._ready = time.perf_counter()
+        self._ready = host_time()
         self._rig.play(node.clocks.session.origin, lambda: any(tap.congested() for tap in publisher.taps))
         try:
             self._serve(done)
@@ -75,7 +75,7 @@ class Loop:
             busy = node.process()
             if player is not None and not busy:
                 player.processed(self._replayed_chunks)
-            now, deadline = time.perf_counter(), self._deadline()
+            now, deadline = host_time(), self._deadline()
             if now >= next_status or now >= deadline or node.stirred:
                 next_status, node.stirred = now + _STATUS_EVERY, False
                 self._intake.check()
@@ -95,9 +95,9 @@ class Loop:
 
     def _drain(self) -> bool:
         """Take what the sources have sent. True if more may be waiting."""
-        end = time.perf_counter() + _DRAIN
+        end = host_time() + _DRAIN
         while readable(self._inbox.socket) and self._take():
-            if time.perf_counter() > end:
+            if host_time() > end:
                 return True
         return False
 

@@ -1,13 +1,14 @@
 """The node: takes what the sources send, keeps a track per stream, and says how each is doing."""
 
-import time
+import math
 import traceback
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from streamer.acquire.replay import Replay
 from streamer.bus.address import Address
-from streamer.bus.feed import FINAL, Changed, Item, Marked, Opened, Sampled
+from streamer.bus.feed import FINAL, Changed, Item, Marked, Opened, Sampled, Warned
 from streamer.bus.publisher import Publisher
 from streamer.bus.wire import Array, Header, Malformed
 from streamer.errors import UserError, suggest
@@ -18,10 +19,14 @@ from streamer.processing import Processing
 from streamer.session import Session
 from streamer.sources import check_stream
 from streamer.timing.clocks import Clocks
+from streamer.timing.event_dates import EventDates
+from streamer.timing.host_clock import host_time
 from streamer.timing.session_clock import SessionClock
 
 History = Sequence[tuple[int, Mapping[str, Any]]]
 """The settings that a recorded stream was run with, each with the index from which it held."""
+_HELD = 1.0
+"""Seconds between two reports that show the node itself to have been held up."""
 
 
 class Node:
@@ -39,6 +44,9 @@ class Node:
         """Whether a source has changed since the last report, so that the next should not wait."""
         self._session = session
         self._described: dict[str, int] = {}
+        self._marker_dates: dict[str, EventDates] = {}
+        self._replays: Sequence[Replay] = ()
+        self._reported, self.awake_since = math.inf, -math.inf
 
     def take(self, item: Item, samples: Array | None) -> None:
         """Take one item from a source."""
@@ -56,9 +64,15 @@ class Node:
             except UserError as error:
                 self._change(Changed(item.source, "failed", str(error)))
         elif isinstance(item, Marked):
+            if item.source not in self._marker_dates:
+                self._marker_dates[item.source] = EventDates(
+                    self.clocks.session, partial(self.warn, item.source)
+                )
             self.mark(
-                item.source, item.text, self.clocks.session.time_of(item.stamp, item.arrival, item.paced)
+                item.source, item.text, self._marker_dates[item.source](item.stamp, item.arrival, item.paced)
             )
+        elif isinstance(item, Warned):
+            self.warn(item.source, item.text)
         else:
             self._change(item)
 
@@ -75,6 +89,8 @@ class Node:
         output = Output(self.publisher, stream, self.tell)
         own = self._session.changes(opened.source)
         processing = Processing().updated(history[0][1] if history else {}).updated(own)
+        if old is not None and not history:  # with its calibration, and all that was set while it ran
+            processing = old.pipeline.processing
         schedule = [(index, Processing().updated(then).updated(own).as_map()) for index, then in history[1:]]
         stages: list[Stage] = []
         fault = None
@@ -95,12 +111,13 @@ class Node:
         self.sources[opened.source] = Changed(opened.source, "running")
         self.stirred = True
         self.describe(track)
+        if opened.reason:
+            output.event("rate", opened.reason, track.index, rate=stream.rate)
 
     def open_replays(self, replays: Sequence[Replay]) -> None:
         """Begin every replayed stream, the reference first."""
-        for replay in replays:
-            for note in replay.described.new_notes():
-                self.tell(f"{replay.name}: {note}")
+        self._replays = replays
+        self._tell_notes()
         streams = [(replay, stream) for replay in replays for stream in replay.streams]
         streams.sort(key=lambda pair: not self.clocks.is_awaited(pair[1].name, pair[0].name))
         for replay, stream in streams:
@@ -128,6 +145,10 @@ class Node:
         """Publish a marker."""
         self.publisher.topic(source, "marker").send({"text": text, "time": when})
 
+    def warn(self, source: str, text: str) -> None:
+        """Tell the user of something that leaves a source running, and publish it as an event."""
+        self._event(source, "warning", text)
+
     def describe(self, track: Track) -> None:
         """Publish a stream's `info`."""
         self._described[track.stream.name] = track.pipeline.revision
@@ -142,10 +163,11 @@ class Node:
 
     def report(self) -> dict[str, Header]:
         """Look for stalls, and publish and return every stream's `status`."""
-        now, statuses = time.perf_counter(), {}
+        now, statuses = self.note_time(), {}
+        self._tell_notes()
         for name, track in self.tracks.items():
             if not track.paced:
-                track.check_stall(now)
+                track.check_stall(now, self.awake_since)
             statuses[name] = track.status()
         opened = {track.source for track in self.tracks.values()}
         for name, word in self.sources.items():
@@ -155,6 +177,13 @@ class Node:
         for name, status in statuses.items():
             self.publisher.topic(name, "status").keep(status)
         return statuses
+
+    def note_time(self) -> float:
+        """The host's time. If the node has been held up, its sources get their time again."""
+        before, self._reported = self._reported, host_time()
+        if self._reported - before > _HELD:
+            self.awake_since = self._reported
+        return self._reported
 
     def alarms(self) -> list[str]:
         """What is wrong with the processing."""
@@ -190,8 +219,31 @@ class Node:
                 track.set_state(word.state, word.reason)
         # When the only source fails, the daemon exits with that message.
         fatal = word.state == "failed" and len(self.sources) == 1
-        if not tracks and word != old and word.reason and not fatal:
+        if tracks or word == old or fatal:
+            return
+        if word.state in ("stalled", "lost", "failed"):
+            self._event(word.source, word.state, f"{word.state}: {word.reason}")
+        elif word.state == "running" and old is not None and old.state in ("stalled", "lost"):
+            self._event(word.source, "back", "back", lost=0)
+        elif word.reason:
             self.tell(f"{word.source}: {word.reason}")
+
+    def _event(self, source: str, event: str, text: str, **keys: Any) -> None:
+        """Of a source as a whole, which may have no stream."""
+        if (track := self.tracks.get(source)) is not None and track.samples:
+            track.output.event(event, text, track.index, **keys)
+            return
+        when = self.clocks.session.time_of(None, host_time())
+        self.publisher.topic(source, "event").send(
+            {"event": event, "text": text, "index": 0, "time": when, **keys}
+        )
+        self.tell(f"{source}: {text}")
+
+    def _tell_notes(self) -> None:
+        """A reader may find more to say while its file plays."""
+        for replay in self._replays:
+            for note in replay.described.new_notes():
+                self.tell(f"{replay.name}: {note}")
 
     def _finish(self, track: Track) -> None:
         while track.backlog:

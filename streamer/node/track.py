@@ -1,6 +1,5 @@
 """All that the node keeps for one stream."""
 
-import time
 from collections import deque
 
 import numpy as np
@@ -10,6 +9,7 @@ from streamer.bus.feed import Opened, Sampled, State
 from streamer.bus.wire import Array, Header, Malformed
 from streamer.node.pipeline import Pipeline
 from streamer.node.stage import Output, Series
+from streamer.timing.host_clock import host_time
 from streamer.timing.stream_clock import StreamClock
 
 STALL = 1.25
@@ -57,17 +57,18 @@ class Track:
         """Go on counting where the same stream, differently described, left off."""
         self.index, self.samples, self.lost, self.skipped = old.index, old.samples, old.lost, old.skipped
         self.state, self.reason, self.arrival = old.state, old.reason, old.arrival
+        self._clock.take_over(old._clock)
 
     def accept(self, chunk: Sampled, samples: Array) -> None:
         """Date a chunk, publish it raw, and queue it."""
         index, count = chunk.index, len(samples)
         if samples.shape[1] != self._width or index < self.index or not count:
             raise Malformed("the chunk does not continue its stream")
-        self._clock.observe(index, count, chunk.stamp, chunk.arrival)
+        self._clock.observe(index, count, chunk.stamp, chunk.arrival, chunk.late)
         missing, self.index = index - self.index, index + count
         self.lost += missing
         self.samples += count
-        self.arrival = time.perf_counter()
+        self.arrival = host_time()
         if self.state != "running":
             self._resume(index, missing)
         self._raw.send(index, samples)
@@ -99,11 +100,11 @@ class Track:
         text = f"{state}: {reason}" if reason else state
         self.output.event(state, text, self.index)
 
-    def check_stall(self, now: float) -> None:
-        """Raise the alarm if a regular stream has gone silent."""
+    def check_stall(self, now: float, awake_since: float) -> None:
+        """Raise the alarm if a regular stream has gone silent while the node was there to hear it."""
         if self.state == "running" and self.stream.rate and self.arrival is not None:
             limit = STALL + 2 / self.stream.rate
-            if now - self.arrival > limit:
+            if now - max(self.arrival, awake_since) > limit:
                 self.set_state("stalled", f"no samples for {limit:.1f} s. Check its power, cable or radio.")
 
     def info(self) -> Header:

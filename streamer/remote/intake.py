@@ -1,6 +1,5 @@
 """The daemon's end of remote publishers."""
 
-import time
 from dataclasses import dataclass, field, replace
 
 from streamer.bus import feed, wire
@@ -11,6 +10,7 @@ from streamer.node.node import Node
 from streamer.remote import protocol
 from streamer.remote.protocol import Batch, Farewell, Join, Ping, Pong, Refusal
 from streamer.sources import topic_name
+from streamer.timing.host_clock import host_time
 
 _SILENCE = 1.5
 """Seconds without a word after which a publisher counts as lost."""
@@ -57,9 +57,10 @@ class Intake:
 
     def check(self) -> None:
         """Raise the alarm for publishers that have gone silent."""
-        now = time.perf_counter()
+        now = self._node.note_time()
         for name, peer in self._peers.items():
-            if not peer.lost and now - peer.heard > _SILENCE and not self._node.has_ended(name):
+            silence = now - max(peer.heard, self._node.awake_since)
+            if not peer.lost and silence > _SILENCE and not self._node.has_ended(name):
                 peer.lost = True
                 reason = "its publisher cannot be reached. It keeps the samples, if it is still running."
                 self._node.take(feed.Changed(name, "lost", reason), None)
@@ -73,7 +74,7 @@ class Intake:
         self.socket.send_multipart([route, protocol.pack(note)])
 
     def _take(self, route: bytes, note: Ping | Join | Batch, frames: list[bytes]) -> None:
-        now, holder = time.perf_counter(), self._peers.get(note.source)
+        now, holder = host_time(), self._peers.get(note.source)
         peer = holder if holder is not None and holder.token == note.token else None
         if peer is not None:
             peer.route, peer.heard = route, now
@@ -144,7 +145,7 @@ class Intake:
             else:
                 if isinstance(item, feed.Marked):
                     _restamp(item, peer.start if item.paced else offset, offset)
-                else:
+                elif isinstance(item, feed.Changed):
                     peer.word = item
                 self._node.take(item, None)
         except Malformed:

@@ -17,6 +17,7 @@ from streamer.daemon.console import Console
 from streamer.errors import UserError
 from streamer.remote.uplink import Uplink
 from streamer.session import Session
+from streamer.timing.host_clock import host_time
 
 _CONGESTED = 16 * 2**20
 _LAST_CHANCE = 3.0
@@ -75,7 +76,7 @@ class _Pump:
             zmq.zmq_poll([(self._inbox.socket, POLLIN), (self._uplink.socket, POLLIN)], 10)
             self.drain()
             if starting:
-                self._uplink.origin = time.perf_counter()
+                self._uplink.origin = host_time()
             self._uplink.step()
 
     def drain(self) -> None:
@@ -90,6 +91,10 @@ class _Pump:
                     self.last_word = item
                 elif item.reason:
                     self._tell(f"{item.source}: {item.reason}")
+            elif isinstance(item, feed.Warned):
+                self._tell(f"{item.source}: {item.text}")
+            elif isinstance(item, feed.Opened) and item.reason:
+                self._tell(f"{item.source}: {item.reason}")
         if self._uplink.backlog.dropped and not dropped:
             self._tell("ALARM: the backlog is full, so its oldest samples are being dropped.")
         if self._rig.player is not None:

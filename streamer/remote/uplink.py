@@ -3,7 +3,6 @@
 import contextlib
 import math
 import secrets
-import time
 from collections.abc import Callable
 
 import zmq
@@ -17,6 +16,7 @@ from streamer.remote import protocol
 from streamer.remote.backlog import Backlog
 from streamer.remote.offset import RoundTrips
 from streamer.remote.protocol import Batch, Farewell, Join, Ping, Pong, Refusal
+from streamer.timing.host_clock import host_time
 
 _PING_EVERY, _FIRST_PINGS_EVERY = 0.1, 0.01
 _SILENCE = 2.0
@@ -34,7 +34,7 @@ class Uplink:
     ) -> None:
         self.backlog = Backlog()
         self.joined = False
-        self.origin = time.perf_counter()
+        self.origin = host_time()
         """When replay starts, on this machine's clock."""
         self._zmq, self._address, self._keys, self._tell = context, address, keys, tell
         self._source, self._token = source, secrets.randbits(62)
@@ -53,7 +53,7 @@ class Uplink:
         while readable(self.socket):
             with contextlib.suppress(Malformed):
                 self._take(protocol.unpack(receive(self.socket)[0]))
-        now = time.perf_counter()
+        now = host_time()
         if now - self._heard > _SILENCE:
             self._reconnect()
         if now - self._pinged >= (_PING_EVERY if self.joined else _FIRST_PINGS_EVERY):
@@ -69,7 +69,7 @@ class Uplink:
         except UserError:
             socket.close()
             raise
-        self._heard = time.perf_counter()
+        self._heard = host_time()
         return socket
 
     def _reconnect(self) -> None:
@@ -87,7 +87,7 @@ class Uplink:
         return True
 
     def _ping(self) -> None:
-        self._pinged = time.perf_counter()
+        self._pinged = host_time()
         self._send(Ping(self._source, self._token, self._pinged, self._sent))
 
     def _send_batch(self) -> bool:
@@ -105,7 +105,7 @@ class Uplink:
         return True
 
     def _take(self, note: protocol.Note) -> None:
-        now = self._heard = time.perf_counter()
+        now = self._heard = host_time()
         if isinstance(note, Refusal):
             raise UserError(note.reason)
         if isinstance(note, Farewell):

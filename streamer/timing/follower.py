@@ -159,9 +159,11 @@ class Follower(Stage):
     def _hint(self, tracker: ClockTracker) -> None:
         """Tell the tracker which lag the stamps suggest: devices may have started hours apart."""
         if self._reference is not None and self._reference.clock.outer is not None:
-            clock = self._clock
-            start = clock.timeline(clock.frontier) - clock.frontier / clock.stream.rate
-            tracker.hint = start - self._reference.clock.timeline(0)
+            ours, theirs = (
+                clock.timeline(clock.frontier) - clock.frontier / clock.stream.rate
+                for clock in (self._clock, self._reference.clock)
+            )
+            tracker.hint = ours - theirs
 
     def _second_begins(self, index: int) -> bool:
         if index < self._next_second:

@@ -3,7 +3,7 @@
 import math
 import time
 
-from dsp.arrival import event_time
+from streamer.timing.host_clock import host_time, slept
 
 
 class SessionClock:
@@ -23,7 +23,7 @@ class SessionClock:
 
     def start(self) -> None:
         """Make this instant time 0."""
-        self.origin, self.epoch = time.perf_counter(), time.time()
+        self.origin, self.epoch = host_time(), time.time()
 
     def tie(self, outer: float, session: float, slope: float) -> None:
         """The anchor's word: the session time at an outer time, and session seconds per outer second."""
@@ -35,17 +35,16 @@ class SessionClock:
         return session + (outer - tied) * slope, slope
 
     def time_of(self, stamp: float | None, arrival: float, paced: bool = False) -> float:
-        """The session time of a marker or an irregular sample."""
+        """The session time of a marker or an irregular sample, whose stamp is believed."""
         if paced and stamp is not None:
             outer = stamp
         elif math.isinf(self._speed):
             outer = self.replayed
         else:
-            host = arrival if stamp is None else event_time(stamp, arrival)
-            outer = (host - self.origin) * self._speed
+            outer = ((arrival if stamp is None else stamp) - self.origin) * self._speed
         return self.from_outer(outer)[0]
 
     def to_host(self, session_time: float) -> float:
         """The `time.perf_counter()` reading at a session time, as if at speed 1. Any thread may ask."""
         tied, session, slope = self._map
-        return self.origin + tied + (session_time - session) / slope
+        return self.origin + tied + (session_time - session) / slope - slept()

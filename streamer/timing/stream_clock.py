@@ -5,6 +5,7 @@ from typing import Any
 
 from dsp.arrival import ArrivalFit, Line, StampGuard
 from streamer.node.stage import Output
+from streamer.timing.event_dates import EventDates
 from streamer.timing.session_clock import SessionClock
 
 _SMOOTH = 2.0
@@ -34,17 +35,29 @@ class StreamClock:
         self._locked: Line | None = None
         self._fit = ArrivalFit(self.stream.rate or 1.0)
         self._guard = StampGuard(self.stream.rate or 1.0)
+        self._events = EventDates(session, lambda text: output.event("warning", text, self.frontier))
+        self._late = 0.0
+        self._earliest = -math.inf
+        """The time that an earlier part of the stream has reached."""
 
     @property
     def is_locked(self) -> bool:
         """Whether a sync line has ever put it on the reference's clock."""
         return self._locked is not None
 
-    def observe(self, index: int, count: int, stamp: float | None, arrival: float) -> None:
+    def take_over(self, old: "StreamClock") -> None:
+        """Go on from where the same stream, differently described, left off."""
+        if old.frontier:
+            self.frontier, self._earliest = old.frontier, old.timeline(old.frontier)
+            self.timeline.set(
+                self.frontier, self._earliest, 1 / self.stream.rate if self.stream.rate else 0.0
+            )
+
+    def observe(self, index: int, count: int, stamp: float | None, arrival: float, late: float) -> None:
         """Take note of a chunk, before anything of it is published."""
-        last = index + count - 1
+        last, self._late = index + count - 1, late
         if not self.stream.rate:
-            when = self._session.time_of(stamp, arrival, self._paced)
+            when = self._events(stamp, arrival, self._paced)
             self.timeline.set(index, max(when, self.timeline(index)) if self.frontier else when, 0.0)
         elif line := self._replayed(last, stamp) if self._paced else self._live(last, stamp, arrival):
             self._follow(line, index)
@@ -68,10 +81,12 @@ class StreamClock:
         line = self._locked or self.outer
         timing = "sync" if self._locked else "file" if self._paced else "arrival"
         uncertainty = line.uncertainty if line and math.isfinite(line.uncertainty) else None
+        if self._late and not self._locked:
+            uncertainty = (uncertainty or 0.0) + self._late
         return {
             "timing": "reference" if self.is_reference else timing,
             "rate": 1 / line.period if line else self.stream.rate,
-            "uncertainty": 0.0 if self.is_reference else uncertainty,
+            "uncertainty": self._late if self.is_reference else uncertainty,
         }
 
     def _replayed(self, last: int, stamp: float | None) -> Line | None:
@@ -94,6 +109,8 @@ class StreamClock:
                 self.output.event("break", text, last, step=step)
             if stamp is None:
                 return None
+        if self._late and self.outer is not None:  # a backlog says nothing of when its samples were taken
+            return None
         line = self._fit(last, stamp - self._session.origin)
         if line and line.step and not self._locked:
             text = f"its samples moved by {line.step:+.3f} s against the host's clock, as if some vanished"
@@ -107,9 +124,11 @@ class StreamClock:
         if first and self.is_reference:
             # On the grid of its own rate, so that its aligned samples are its raw ones.
             rate = self.stream.rate
-            self.timeline.set(index, round(time * rate) / rate, 1 / rate)
-        elif first:
+            time, period = round(time * rate) / rate, 1 / rate
+        if first and time >= self._earliest:
             self.timeline.set(index, time, period)
+        elif first:
+            self.timeline.steer(index, time, period, _QUICK, _LEAP)
         elif not (self.is_reference or self._locked) and abs(time - self.timeline(index)) > 1e-9:
             within, leap = (0.0, 0.0) if self._paced else (_SMOOTH, _LEAP)
             self.timeline.steer(index, time, period, within, leap)

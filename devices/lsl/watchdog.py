@@ -1,0 +1,76 @@
+"""Finds out why an LSL stream is silent: it has nothing to say, has gone, or has frozen."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from devices.lsl.finding import Search, load_pylsl
+from streamer.errors import DeviceLost
+from streamer.streams import Notice, Source
+
+if TYPE_CHECKING:
+    from pylsl import StreamInfo
+
+# All of these are seconds of silence.
+_FIRST_PROBE, _PROBE_EVERY = 0.6, 1.5
+_FROZEN = 3.0
+_LONGEST_STEP = 0.3
+"""Of a longer wait, the rest is this process being held, which says nothing of the sender."""
+
+
+class Watchdog:
+    """Asks a silent outlet for its description, over a connection of its own.
+
+    `others` are the ids of streams that fitted beside it, and so cannot be its successor.
+    """
+
+    def __init__(self, source: Source, info: "StreamInfo", others: set[str]) -> None:
+        self._source, self._info, self._known = source, info, {info.uid(), *others}
+        self._pylsl = load_pylsl()
+        self._is_frozen = False
+        self.heard()
+
+    def heard(self) -> list[Notice]:
+        """Samples have come."""
+        self._probe: Any = None
+        self._search: Search | None = None
+        self._silence, self._next_probe, self._checked = 0.0, _FIRST_PROBE, time.monotonic()
+        return self._set_frozen(False)
+
+    def check(self) -> list[Notice]:
+        """Nothing has come. Raises `DeviceLost` if the stream has gone, or another has taken its place."""
+        before, self._checked = self._checked, time.monotonic()
+        self._silence += min(self._checked - before, _LONGEST_STEP)
+        if self._silence >= self._next_probe and self._answers():
+            self._probe, self._next_probe = None, self._silence + _PROBE_EVERY
+        frozen = self._silence > self._next_probe + _FROZEN
+        rate = self._info.nominal_srate()
+        if frozen or (rate and self._silence > _FROZEN + 3 / rate):
+            self._search = self._search or Search(self._source)
+            if any(info.uid() not in self._known for info in self._search.matches()):
+                raise DeviceLost(f"Another LSL stream has taken the place of {self._info.name()!r}.")
+        else:
+            self._search = None
+        return self._set_frozen(frozen)
+
+    def _answers(self) -> bool:
+        self._probe = self._probe or self._pylsl.StreamInlet(self._info, 1, recover=False)
+        try:
+            if self._probe.info(0.0).uid() == self._info.uid():
+                return True
+        except self._pylsl.util.TimeoutError:
+            return False
+        except self._pylsl.util.LostError:
+            pass
+        raise gone(self._info.name())
+
+    def _set_frozen(self, frozen: bool) -> list[Notice]:
+        was, self._is_frozen = self._is_frozen, frozen
+        if frozen == was:
+            return []
+        text = f"The LSL stream {self._info.name()!r} does not answer. Check its program and the network."
+        return [Notice(text if frozen else "")]
+
+
+def gone(name: str) -> DeviceLost:
+    """The error for an outlet that is no more."""
+    return DeviceLost(f"The LSL stream {name!r} has gone. Waiting for it to come back.")

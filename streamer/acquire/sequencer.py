@@ -1,0 +1,179 @@
+"""Gives one live stream its index and its true rate, whatever the adapter."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from dsp.arrival import is_host_time
+from streamer.acquire.gaps import GapFinder
+from streamer.acquire.piece import Piece
+from streamer.acquire.rate import RateCheck, StampCheck
+from streamer.acquire.steps import StampSteps
+from streamer.streams import Chunk, Stream
+
+# All of these are seconds.
+_FIRST_LOOK, _LONGEST_LOOK = 0.5, 1.2
+"""Of arrivals after an opening, which show the stamps' unit and whether the rate is far off."""
+_FIRST_HOLD = 3.0
+"""For which a stream's first samples may wait for their true rate."""
+_HOLD = 1.1
+"""The same in mid-run, where a longer wait would raise the stall alarm."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rerated:
+    """What follows has another rate."""
+
+    stream: Stream
+    reason: str
+
+
+class Sequencer:
+    """Chunks go in and pieces come out: at once, but for the first and while a gap or the rate is in doubt.
+
+    The index runs on across openings. All times are by `host_time`.
+    """
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = self._declared = stream
+        self.warnings: list[str] = []
+        self._gaps = GapFinder(stream.rate)
+        self._offset = self._end = 0
+        """What is added to the device's index, and the next such index."""
+        self._arrival: float | None = None
+        self._held: list[Piece] = []
+        self._held_since: float | None = None
+        self._has_run = self._slept = False
+        self.reopen(stream)
+
+    def reopen(self, stream: Stream) -> None:
+        """The device has announced it again, and counts from 0. Release all before."""
+        if not (_is_same(self.stream, stream) or _is_same(self._declared, stream)):
+            self.stream = stream
+            self._gaps.set_rate(stream.rate)
+        self._declared, self._reopened = stream, self._arrival is not None
+        self._rate, self._stamps = RateCheck(stream.rate, self.stream.rate), StampCheck()
+        self._gaps.steps = StampSteps()
+        self._unit: float | None = None
+        """Stamps per second: 1000 for milliseconds."""
+        self._first: list[tuple[Chunk, float]] = []
+
+    def wake(self) -> None:
+        """The computer has slept, so that a counter or a silence proves nothing."""
+        self._slept = True
+
+    def add(self, chunk: Chunk, arrival: float) -> None:
+        """Take a chunk."""
+        if self._unit is None and self.stream.rate:
+            self._first.append((chunk, arrival))
+            if arrival >= self._first[0][1] + _FIRST_LOOK:
+                self._begin()
+        elif self.stream.rate:
+            for piece in self._pieces(chunk, arrival):
+                self._gaps.add(piece)
+        else:
+            self._held += self._pieces(chunk, arrival)
+
+    def release(self, now: float) -> list[Piece | Rerated]:
+        """What is decided by `now`. With infinity, all."""
+        if self._first and now > self._first[0][1] + _LONGEST_LOOK:
+            self._begin()
+        out: list[Piece | Rerated] = []
+        for piece in self._gaps.release(now):
+            self._held.append(piece)
+            if rate := self._rate(piece, self._gaps.steps.spacing):
+                out += [self._rerate(rate), *self._held]
+                self._held, self._has_run = [], True
+        if self._held and not (self.stream.rate and self._holds(now)):
+            out += self._held
+            self._held, self._has_run = [], True
+        return out
+
+    def _holds(self, now: float) -> bool:
+        """Whether to wait for the true rate, so that a new part begins where it should."""
+        if not self._has_run:
+            end = min(self._held[0].arrival + _FIRST_HOLD, self._held[-1].arrival + _HOLD)
+            return now < end and self._rate.is_astray(self._held)
+        if not self._rate.is_changing:
+            self._held_since = None
+            return False
+        if self._held_since is None:
+            self._held_since = self._held[0].arrival
+        return now < self._held_since + _HOLD
+
+    def _rerate(self, rate: float) -> Rerated:
+        reason = f"it sends {rate:g} samples a second, not {self.stream.rate:g}. "
+        reason += f"It is filtered, dated and recorded at {rate:g} Hz" + " from here on" * self._has_run
+        self.stream = replace(self.stream, rate=rate)
+        self._gaps.set_rate(rate)
+        return Rerated(self.stream, reason)
+
+    def _begin(self) -> None:
+        """Learn from the first chunks which clock the stamps are on, and then take them."""
+        first, self._first = self._first, []
+        stamped = [(chunk, own) for chunk, _ in first if (own := _own_stamp(chunk)) is not None]
+        counts = [(chunk.index + len(chunk.samples), own) for chunk, own in stamped]
+        spacings = [(own - counts[0][1]) / (end - counts[0][0]) for end, own in counts if end > counts[0][0]]
+        ratio = median(spacings[len(spacings) // 2 :]) * self.stream.rate if spacings else 1.0
+        stamp, arrival = first[-1][0].stamp, first[-1][1]
+        on_host = stamp is not None and is_host_time(stamp, arrival)
+        self._unit = 1000.0 ** round(math.log(max(ratio, 1.0), 1000))
+        self._rate.by_stamps = on_host and self._unit == 1
+        for chunk, arrival in first:
+            self.add(chunk, arrival)
+
+    def _pieces(self, chunk: Chunk, arrival: float) -> list[Piece]:
+        """Cut at the steps in its stamps."""
+        restarted = self._reopened or chunk.index + self._offset < self._end
+        if restarted:
+            self._offset = self._end - chunk.index
+        index, stamp, own = int(chunk.index + self._offset), chunk.stamp, self._own(chunk, arrival)
+        if self._stamps.are_wrong or self._unit not in (None, 1):
+            stamp = None
+        cycle = 1 if restarted or chunk.stamps is not None else chunk.cycle
+        pause = 0.0 if self._arrival is None else max(arrival - self._arrival, 0.0)
+        piece = Piece(index, chunk.samples, arrival, pause, stamp, own, cycle, index > self._end)
+        piece.resumes, piece.reopened = restarted or self._slept, restarted
+        self._reopened = self._slept = False
+        self._end, self._arrival = piece.end, arrival
+        if own is None or chunk.stamps is None or self._unit is None:
+            self._gaps.steps.skip()
+            return [piece]
+        stamps = np.asarray(chunk.stamps, np.float64) / self._unit
+        if not (steps := dict(self._gaps.steps(stamps, arrival))):
+            return [piece]
+        pieces = []
+        for start, end in pairwise(sorted({0, *steps, len(stamps)})):
+            last, step = float(stamps[end - 1]), steps.get(start, 0.0)
+            part = replace(piece, index=index + start, samples=chunk.samples[start:end], own=last)
+            part.stamp = None if stamp is None else stamp - (own - last)
+            if start:
+                part.pause, part.jumped, part.resumes = 0.0, False, False
+            if step and not (part.resumes or part.jumped):
+                part.step, part.spacing = step, self._gaps.steps.spacing
+            pieces.append(part)
+        return pieces
+
+    def _own(self, chunk: Chunk, arrival: float) -> float | None:
+        """Its last stamp in seconds, unless the stamps have been shown to be wrong."""
+        if self._unit is None or self._stamps.are_wrong or (own := _own_stamp(chunk)) is None:
+            return None
+        self._stamps.add(own / self._unit, arrival, arrival - (self._arrival or arrival))
+        if self._stamps.are_wrong:
+            self.warnings.append("its time stamps do not keep pace with the clock, so it is dated on arrival")
+        return own / self._unit
+
+
+def _own_stamp(chunk: Chunk) -> float | None:
+    if chunk.stamps is None:
+        return chunk.stamp
+    return float(chunk.stamps[-1]) if np.abs(chunk.stamps).max() < 1e20 else None
+
+
+def _is_same(old: Stream, new: Stream) -> bool:
+    """A measured rate comes out a little different each time, and a garbled greeting hides the limits."""
+    columns = [[(each.name, each.unit, each.role) for each in stream.channels] for stream in (old, new)]
+    return columns[0] == columns[1] and abs(new.rate - old.rate) <= 0.05 * new.rate
