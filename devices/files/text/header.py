@@ -50,7 +50,9 @@ def header_channels(above: Sequence[str], body: Body) -> list[Channel]:
 
 
 def _follow_counts(names: int, body: Body) -> bool:
-    """Whether so many names leave only leading columns that rise, as a counter and a time do."""
+    """Whether so many names leave only a first column, or some that rise as a counter and a time do."""
+    if names == body.width - 1 > 1:
+        return True
     lines = spread(body.file.head[0][body.skip : -1] or body.file.head[0][-1:], 20)
     columns = [*zip(*(body.dialect.split(line) for line in lines if line), strict=False)]
     values = [[body.dialect.number(cell) or 0.0 for cell in cells] for cells in columns[: body.width - names]]

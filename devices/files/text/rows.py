@@ -117,7 +117,7 @@ class Body:
                         words = [line]
                     elif re.search(r"\w", line) and not is_comment(line) and not self._is_header(line):
                         leftovers.add(line)
-                        words = [*words[:1], *words[1:][-8:], line]
+                        words = [*words[:1], *words[1:][-8:], line]  # the first may be a new name
                     continue
                 if heading := next((above for above in words if self._opens_table(above, line)), None):
                     rest = len(lines) - at + next(texts, "").count("\n")
