@@ -1,7 +1,7 @@
 """C3D: analog channels, marker trajectories and events, read a few frames at a time.
 
-Neither library can take its place. ezc3d loads a file whole (240 MB for one of 48). py-c3d streams, but
-refuses sound files: those at 119.88 frames a second, for one, and those of over 255 analog channels.
+Neither library can take its place. ezc3d loads a file whole, in over four times its size. py-c3d streams,
+but refuses sound files: those at 119.88 frames a second, for one, and those of over 255 analog channels.
 """
 
 import math

@@ -1,6 +1,6 @@
 """EDF, EDF+, BDF and BDF+, read a few records at a time.
 
-edfio reads cut files too, but not in flat memory: it loads a BDF whole (910 MB for a file of 120), and
+edfio reads cut files too, but not in flat memory: it loads a BDF whole, in eight times its size, and
 keeps resident all that it has read of an EDF.
 """
 

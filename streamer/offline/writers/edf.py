@@ -30,6 +30,8 @@ GAP, INVALID = "BAD_ACQ_SKIP", "BAD_NAN"
 _BLOCK_BYTES = 2**19
 _ONSET_BYTES = 24
 _MAX_RECORDS, _MAX_SIGNALS = 99_999_999, 9998
+_MAX_DURATION = 1e6
+"""Seconds of a record, whose field has 8 characters."""
 _MAX_PADDING = 2**33
 """Bytes."""
 _RATE_NOTED, _RATE_REFUSED = 1e-7, 1e-4
@@ -98,6 +100,8 @@ def write(path: Path, material: Material) -> None:
     duration = record_duration(
         [one.rate for one in streams], widths, max(one.end / one.rate for one in streams)
     )
+    if duration >= _MAX_DURATION:
+        raise UserError(f"{path.name} cannot hold a sample every {duration:g} s. Convert to .xdf or .npz.")
     counts = [max(1, round(duration * one.rate)) for one in streams]
     records = max(-(-one.end // count) for one, count in zip(streams, counts, strict=True))
     record = int(np.dot(counts, widths))

@@ -104,6 +104,16 @@ def test_a_cut_file_gives_its_whole_samples_and_says_so(path, write, data, count
     assert "It is cut short: it holds 0.499 s of the 0.6 s" in job("info", file, "--json")[1]
 
 
+def test_a_cut_file_that_is_packed_or_holds_channels_in_turn_is_refused(path):
+    cut(natives.acq(path, compressed=True), 100)
+    header = natives.brainvision(path, orientation="VECTORIZED")
+    cut(path.with_suffix(".eeg"), 100)
+    record = natives.physionet(path, "516")
+    cut(path.with_suffix(".dat"), 100)
+    for file in (path, header, record):
+        assert f"{file.name} is not a readable" in refused("info", file)
+
+
 @pytest.mark.parametrize("write", [natives.acq, natives.smr, natives.poly5])
 def test_a_file_cut_in_its_header_is_refused(path, write):
     path.write_bytes(write(path).read_bytes()[:300])

@@ -152,6 +152,11 @@ def test_counts_that_fit_stay_exact_in_edf(tmp_path, dtype, ending):
     assert (found.signals[0].data.tolist(), found.annotations) == (counts[:, 0].tolist(), ())
 
 
+def test_a_rate_too_slow_for_an_edf_header_is_refused(tmp_path):
+    with pytest.raises(UserError, match="cannot hold a sample every"):
+        written(tmp_path, "edf", Memory([(replace(ARM, rate=1e-30), INDEX, VALUES)]))
+
+
 @given(
     st.floats(0.01, 1e6),
     st.lists(st.floats(-1e30, 1e30) | st.just(np.nan), min_size=1, max_size=5),
