@@ -25,8 +25,10 @@ class Indexer:
             pause = now - self._arrival
             self._silence = max(pause, self._silence - 10 * pause)
         for lost, samples in runs:
-            self._index += self._credible(lost) if lost and self._arrival is not None else lost
-            chunks.append(Chunk(self._stream, self._index, samples, cycle=self._modulus or 1, arrival=now))
+            credible = self._credible(lost) if lost and self._arrival is not None else lost
+            self._index += credible
+            cycle = (self._modulus or 1) if credible == lost else 1
+            chunks.append(Chunk(self._stream, self._index, samples, cycle=cycle, arrival=now))
             self._index += len(samples)
         self._arrival = now if runs else self._arrival
         return chunks

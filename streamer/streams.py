@@ -51,6 +51,8 @@ class Stream:
     """In a recording: seconds from its start to this stream's index 0."""
     continues: str = ""
     """In a recording: the stream of which this is a later part, with the same channels at another rate."""
+    measured: bool = field(default=False, compare=False)
+    """Whether a device's adapter has measured `rate`, and so knows it only to about 1 %."""
 
     def columns(self, role: Role, *roles: Role) -> list[int]:
         """The positions of the channels that have one of these roles."""
@@ -140,7 +142,7 @@ class Device(Protocol):
     """An open live source. One thread opens, reads and closes it.
 
     One that is silent for 4 s is opened again, unless it has `keep_open = True`. One that holds
-    samples back may have `flush()`, which returns them before it is closed.
+    samples back may have `held_back()`, which returns them before it is closed.
     """
 
     def read(self) -> Iterable[Event]:

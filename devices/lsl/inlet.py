@@ -75,9 +75,9 @@ class LslDevice:
             self._lost = error
         if self._offset is None and self._lost is None and time.monotonic() < self._deadline:
             return [*notices]
-        return [*notices, *self.flush()]
+        return [*notices, *self.held_back()]
 
-    def flush(self) -> list[Event]:
+    def held_back(self) -> list[Event]:
         """What is still held."""
         events, self._early = self._early, []
         return [self._dated(event) for event in events]

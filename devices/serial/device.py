@@ -71,7 +71,7 @@ class SerialDevice:
             elif self._kept:  # there was no handshake to wait for
                 data = self._take_kept() + data
         except DeviceLost:
-            if held := self.flush():
+            if held := self.held_back():
                 return held
             raise
         events = self._decode(data, now)
@@ -80,7 +80,7 @@ class SerialDevice:
             self._retry(now)
         return events
 
-    def flush(self) -> list[Event]:
+    def held_back(self) -> list[Event]:
         """What is still held, when no more is going to be read."""
         return self._decode(self._take_kept(), time.perf_counter()) + self._release()
 
@@ -194,7 +194,8 @@ class SerialDevice:
         self._scale: Scale = Scale(self._channels, rate, decoder.options, self._source)
         self._indexer = Indexer(name, rate, decoder.modulus)
         self._lumps: Lumps = Lumps(self._port.name, rate)
-        events: list[Event] = [Stream(name, rate, self._scale.channels)]
+        measured = rate not in (self._source.rate, decoder.rate, *decoder.usual_rates)
+        events: list[Event] = [Stream(name, rate, self._scale.channels, measured=measured)]
         for kept, arrival in self._unrated:
             events += self._indexer([(lost, self._scale(rows)) for lost, rows in kept], arrival)
         self._unrated = []

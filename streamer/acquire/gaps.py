@@ -82,9 +82,13 @@ class GapFinder:
     def _pass(self) -> Piece:
         piece = self._waiting.popleft()
         if piece.own is not None:
-            if piece.resumes or piece.own < self._own - _CAUGHT_UP:
-                self._delay = math.inf
-            delay, self._own = piece.arrival - piece.own, piece.own
+            delay = piece.arrival - piece.own
+            if piece.resumes or math.isinf(self._delay):  # it may begin with a backlog
+                age = 0.0 if piece.stamp is None else piece.arrival - piece.stamp
+                self._delay = delay - (age if 0 < age < _SAME_CLOCK else 0.0)
+            elif piece.own < self._own - _CAUGHT_UP:
+                self._delay = delay
+            self._own = piece.own
             self._delay = min(self._delay + CRYSTAL * piece.pause, delay)
             if delay - self._delay > _LONGEST_WAIT:
                 piece.late = max(piece.late, delay - self._delay)

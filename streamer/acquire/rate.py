@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 from streamer.acquire.drift import Drift
 from streamer.acquire.piece import Piece
-from streamer.streams import CRYSTAL, MAX_RATE
+from streamer.streams import CRYSTAL, MAX_RATE, Stream
 
 _SHORTEST = 1.0
 """Seconds for which another rate must have lasted."""
+_MEASURED = 0.01
+"""The tolerance for a rate that an adapter has measured. A new part would cost more than it mends."""
 _WIDENING, _WIDEST = 4, 0.05
 """The tolerance grows with each correction, so that a sender paced by a loose timer settles."""
 _FINEST = 1e-4
@@ -22,10 +24,10 @@ _ASTRAY = 0.01
 class RateCheck:
     """Goes by the sender's stamps if they are on the host's clock, and otherwise by arrivals."""
 
-    def __init__(self, declared: float, rate: float) -> None:
-        self.rate = rate
+    def __init__(self, stream: Stream) -> None:
+        self.rate = self._declared = stream.rate
         self.by_stamps = False
-        self._declared, self._tolerance = declared, CRYSTAL
+        self._tolerance = _MEASURED if stream.measured else CRYSTAL
         self._arrivals, self._stamps = Drift(), Drift()
         self.is_changing = False
         """Whether the newest samples look like another rate, which is not measured yet."""
@@ -81,9 +83,10 @@ class StampCheck:
         self._drift = Drift()
         self._began = math.inf
 
-    def add(self, own: float, arrival: float, pause: float) -> None:
-        """Take one stamp, in seconds."""
+    def add(self, own: float, arrival: float, pause: float, is_past: bool) -> None:
+        """Take one stamp, in seconds. `is_past` if it is known to lie before its arrival."""
         self._began = min(self._began, arrival)
         if self._drift.add(own, arrival, arrival, pause):
             shortest = min(max(_SHORTEST, 0.6 * (arrival - self._began)), _LONGEST_BACKLOG)
-            self.are_wrong = self._drift.slope(shortest, CRYSTAL) is not None
+            slope = self._drift.slope(shortest, CRYSTAL)
+            self.are_wrong = slope is not None and not (slope.value < 0 and is_past)  # else a backlog drains

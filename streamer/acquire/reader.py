@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 from streamer.acquire.link import Inbox, most_samples
@@ -38,7 +38,7 @@ class Reader(threading.Thread):
         self._slept, self._warned = slept(), set[str]()
         self._said: Changed | None = None
         self._pause = _FIRST_PAUSE
-        self._listened, self._has_run = 0.0, False
+        self._listened, self._has_run, self._hung_up = 0.0, False, False
         self._give_up = self._expected = math.inf
         """Both on the scale of `_listened`: the seconds for which it has been read."""
         self._notice = ""
@@ -79,7 +79,8 @@ class Reader(threading.Thread):
             try:
                 self._listen(device)
             finally:
-                self._take(list(getattr(device, "flush", list)()), host_time())
+                with suppress(Exception):  # it would hide why the device was lost
+                    self._take(list(getattr(device, "held_back", list)()), host_time())
                 self._release(math.inf)
 
     def _listen(self, device: Device) -> None:
@@ -94,6 +95,7 @@ class Reader(threading.Thread):
             if self._listened > self._expected and not self._notice:
                 self._note("It is connected, but sends no samples. Check that it has been started.")
             if self._listened > self._give_up and not getattr(device, "keep_open", False):
+                self._hung_up = True
                 raise DeviceLost(self._notice or "It has gone silent. Check its power, cable or radio.")
 
     def _events(self, device: Device) -> list[Event]:
@@ -151,11 +153,11 @@ class Reader(threading.Thread):
             raise error if self._streams else _Misfit(str(error)) from None
         for stream in assigned:
             sequencer = self._streams.setdefault(stream.name, Sequencer(stream))
-            sequencer.reopen(stream)
+            sequencer.reopen(stream, self._hung_up)
             self._link.send(Opened(self._source.name, sequencer.stream))
             if stream.rate:
                 self._expected = self._listened + _FIRST_SAMPLES + 2 / stream.rate
-        self._said = None
+        self._said, self._hung_up = None, False
         if not any(stream.rate for stream in assigned):
             self._note("")  # its next sample may be hours away
 

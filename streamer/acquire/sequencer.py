@@ -47,15 +47,17 @@ class Sequencer:
         self._held: list[Piece] = []
         self._held_since: float | None = None
         self._has_run = self._slept = False
+        self._rate = RateCheck(stream)
         self.reopen(stream)
 
-    def reopen(self, stream: Stream) -> None:
+    def reopen(self, stream: Stream, after_silence: bool = False) -> None:
         """The device has announced it again, and counts from 0. Release all before."""
+        if after_silence and stream.measured and stream.rate > self.stream.rate:
+            stream = replace(stream, rate=self.stream.rate)  # what was measured may be a backlog
         if not (_is_same(self.stream, stream) or _is_same(self._declared, stream)):
-            self.stream = stream
+            self.stream, self._rate = stream, RateCheck(stream)
             self._gaps.set_rate(stream.rate)
-        self._declared, self._reopened = stream, self._arrival is not None
-        self._rate, self._stamps = RateCheck(stream.rate, self.stream.rate), StampCheck()
+        self._declared, self._reopened, self._stamps = stream, self._arrival is not None, StampCheck()
         self._gaps.steps = StampSteps()
         self._unit: float | None = None
         """Stamps per second: 1000 for milliseconds."""
@@ -161,7 +163,8 @@ class Sequencer:
         """Its last stamp in seconds, unless the stamps have been shown to be wrong."""
         if self._unit is None or self._stamps.are_wrong or (own := _own_stamp(chunk)) is None:
             return None
-        self._stamps.add(own / self._unit, arrival, arrival - (self._arrival or arrival))
+        is_past = self._rate.by_stamps and chunk.stamp is not None and chunk.stamp < arrival
+        self._stamps.add(own / self._unit, arrival, arrival - (self._arrival or arrival), is_past)
         if self._stamps.are_wrong:
             self.warnings.append("its time stamps do not keep pace with the clock, so it is dated on arrival")
         return own / self._unit

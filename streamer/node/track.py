@@ -14,6 +14,8 @@ from streamer.timing.stream_clock import StreamClock
 
 STALL = 1.25
 """Seconds of silence that raise an alarm: above the lumps of a wireless link, well within two seconds."""
+_SLOWED, _MOST_PARTS = 0.02, 64
+"""A chunk is sent in parts while its time line runs slow by this share, and in so many at most."""
 _BATCH_BYTES = 2**20
 _BACKLOG_BYTES = 256 * 2**20
 _BACKLOG_SECONDS = 60.0
@@ -71,7 +73,9 @@ class Track:
         self.arrival = host_time()
         if self.state != "running":
             self._resume(index, missing)
-        self._raw.send(index, samples)
+        most = self._most_in_step(index, count)
+        for start in range(0, count, most):
+            self._raw.send(index + start, samples[start : start + most])
         self.backlog.append((index, samples))
         self._backlog_samples += count
         while self._backlog_samples > self._backlog_limit and len(self.backlog) > 1:
@@ -133,6 +137,14 @@ class Track:
         for stage in self.pipeline.stages:
             status |= stage.status()
         return status
+
+    def _most_in_step(self, index: int, count: int) -> int:
+        """Samples in a message. Being dated by the rate, they must not overtake a slowed time line."""
+        timeline, rate = self.output.timeline, self.stream.rate
+        if self.paced or not rate:
+            return count
+        slowed = 1 - (timeline(index + 1) - timeline(index)) * rate
+        return count if slowed < _SLOWED else max(int(0.9 / slowed), count // _MOST_PARTS, 1)
 
     def _resume(self, index: int, missing: int) -> None:
         was, self.state, self.reason = self.state, "running", ""

@@ -31,11 +31,17 @@ class Clocks:
         self._reference: Reference | None = None
         self._sources = {source.name: source for source in sources}
         self._replayed: Source | None = None  # the reference's source, if that is a recording
-        self._grid = settings.rate or (_DEFAULT_GRID if self._code else None)
+        self._clocks: dict[str, StreamClock] = {}
+        self._grid = self._given_grid = settings.rate or (_DEFAULT_GRID if self._code else None)
 
     def open(self, output: Output, source: str, paced: bool) -> tuple[StreamClock, list[Stage]]:
         """The clock of a new stream, and the stages that keep it."""
         clock, stream = StreamClock(self.session, output, paced), output.stream
+        old, self._clocks[stream.name] = self._clocks.get(stream.name), clock
+        if old is not None and self.session.anchor is old:
+            self.session.anchor = None
+        if old is not None and not old.frontier and len(self._clocks) == 1:  # corrected before any sample
+            self._grid = self._given_grid
         if not stream.rate:
             return clock, []
         stages: list[Stage] = []

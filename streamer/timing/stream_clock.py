@@ -14,6 +14,8 @@ _LEAP = 0.1
 """Seconds. A larger correction forwards is made at once."""
 _QUICK, _LOCKED_LEAP = 0.1, 0.002
 """The same two for a correction from the sync line."""
+_GENTLY = 5
+"""A part that finds its time ahead takes so many times as long as that to make it good."""
 _FIRST_LOCK = 0.25
 """A first lock that finds the stream's time ahead by more than this sets it back, once, and says so."""
 
@@ -128,7 +130,7 @@ class StreamClock:
         if first and time >= self._earliest:
             self.timeline.set(index, time, period)
         elif first:
-            self.timeline.steer(index, time, period, _QUICK, _LEAP)
+            self.timeline.steer(index, time, period, _GENTLY * (self._earliest - time), _LEAP)
         elif not (self.is_reference or self._locked) and abs(time - self.timeline(index)) > 1e-9:
             within, leap = (0.0, 0.0) if self._paced else (_SMOOTH, _LEAP)
             self.timeline.steer(index, time, period, within, leap)

@@ -32,9 +32,11 @@ class HandFedNode:
         channels = tuple(Channel(f"{role}{number}", role=role) for number, role in enumerate(roles, 1))
         self.node.open(Opened(name, Stream(name, rate, channels), paced))
 
-    def feed(self, name, index, samples, arrival=0.0, stamp=None, process=True):
+    def feed(self, name, index, samples, arrival=0.0, stamp=None, process=True, late=0.0):
         stamp = None if stamp is None else stamp + self.origin
-        self.node.take(Sampled(name, index, stamp, arrival + self.origin, samples.shape, "<f8"), samples)
+        self.node.take(
+            Sampled(name, index, stamp, arrival + self.origin, samples.shape, "<f8", late), samples
+        )
         while process and self.node.process():
             pass
 

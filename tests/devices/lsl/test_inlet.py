@@ -102,6 +102,19 @@ def test_it_waits_for_a_stream_says_so_and_notices_its_death():
             listener.until(lambda: False)
 
 
+def test_64_bit_integers_are_refused_where_pylsl_cannot_read_them(monkeypatch):
+    import pylsl
+
+    def as_on_windows(*_):
+        raise NotImplementedError("int64 support isn't enabled on your platform")
+
+    monkeypatch.setattr(pylsl.inlet, "fmt2pull_chunk", [as_on_windows] * 8)
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name := unique(), "EMG", 1, 100, "int64", name))
+    with Listener(f"lsl:{name}") as listener, pytest.raises(UserError, match=r"64-bit integers.*int32"):
+        listener.until(lambda: listener.streams)
+    del outlet
+
+
 def test_a_stream_must_be_named():
     with pytest.raises(UserError, match="lsl:type=EMG"):
         Listener("lsl:")

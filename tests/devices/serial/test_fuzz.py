@@ -95,7 +95,7 @@ def played(board, keys, chance, monkeypatch):
     )
     while left:
         yield from opened.read()
-    yield from opened.flush()
+    yield from opened.held_back()
 
 
 @pytest.mark.parametrize("case", CASES)

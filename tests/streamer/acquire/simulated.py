@@ -10,6 +10,7 @@ from streamer.acquire.sequencer import Sequencer
 from streamer.streams import Channel, Chunk, Stream
 
 START = 100.0
+CHANNELS = (Channel("n"),)
 
 
 def deliveries(numbers, ready, lump=0.004, jitter=0.002, seed=1):
@@ -73,7 +74,7 @@ class Sequenced:
     """What comes out for some deliveries. It checks that every sample does, in order."""
 
     def __init__(self, timed, rate, adapter):
-        sequencer, self.pieces, self.rates = Sequencer(Stream("s", rate, (Channel("n"),))), [], []
+        sequencer, self.pieces, self.rates = Sequencer(Stream("s", rate, CHANNELS)), [], []
         self.holds = []
         """For each piece, its arrival and for how long it was held."""
         before = timed[0][0]
@@ -81,11 +82,14 @@ class Sequenced:
             for now in np.arange(before + 0.1, arrival, 0.1).tolist():
                 self._take(sequencer.release(now), now)
             for chunk in adapter(arrival, numbers):
-                sequencer.add(chunk, arrival)
+                if isinstance(chunk, Stream):
+                    sequencer.reopen(chunk, after_silence=True)
+                else:
+                    sequencer.add(chunk, arrival)
             self._take(sequencer.release(arrival), arrival)
             before = arrival
         self._take(sequencer.release(math.inf), before)
-        self.warnings = sequencer.warnings
+        self.warnings, self.rate = sequencer.warnings, sequencer.stream.rate
         sent = np.concatenate([numbers for _, numbers in timed])
         np.testing.assert_array_equal(np.concatenate([piece.samples[:, 0] for piece in self.pieces]), sent)
         self.indices = np.concatenate([np.arange(piece.index, piece.end) for piece in self.pieces])

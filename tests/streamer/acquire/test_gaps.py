@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.streams import Stream
 from tests.streamer.acquire.simulated import (
+    CHANNELS,
     START,
     Sequenced,
     arrivals,
@@ -61,6 +63,13 @@ def test_small_losses_in_and_after_a_backlog_are_exact(speed):
     numbers = numbers[(numbers % 1000 < 900) | (numbers % 1000 > 904)]
     timed = deliveries(numbers, stalled(numbers / RATE, 2, 5, speed), 0.02)
     assert Sequenced(timed, RATE, inlet(STAMPS["counted"])).indices.tolist() == numbers.tolist()
+
+
+def test_a_stream_that_begins_in_a_backlog_keeps_its_stamps_and_its_losses_are_exact():
+    numbers = np.r_[:300, 478:4000, 4005:8000]
+    timed = deliveries(numbers, stalled(numbers / RATE, -1e-9, 0.9, 1.5), 0.02)
+    result = Sequenced(timed, RATE, inlet(STAMPS["counted"]))
+    assert (result.indices.tolist(), result.rates, result.warnings) == (numbers.tolist(), [], [])
 
 
 @pytest.mark.parametrize("stamps", ["on arrival", "dated back"])
@@ -161,6 +170,27 @@ def test_a_counter_that_starts_anew_leaves_the_gap_to_the_clock(modulus):
     numbers = np.r_[:600, 1100:1600]
     found = counted(arrivals(numbers, 250), 250, modulus, lambda n: np.where(n >= 1100, n - 1100, n))
     assert found == pytest.approx(numbers, abs=2)
+
+
+def test_a_wide_counter_that_starts_anew_after_a_brief_silence_leaves_the_gap_to_the_clock():
+    numbers = np.r_[:2000, 2500:4000]
+    found = counted(arrivals(numbers, 1000), 1000, 2**16, lambda n: np.where(n >= 2500, n - 2500, n))
+    assert found == pytest.approx(numbers, abs=3)
+
+
+def test_a_backlog_that_outlasts_a_reopening_is_no_loss_and_no_other_rate():
+    numbers = np.arange(16_000)
+    timed = deliveries(numbers, stalled(numbers / RATE, 2, 6, 2), 0.01)
+    adapters = [board(RATE, 0), board(2 * RATE, 0)]
+
+    def adapter(now, group):
+        if now > START + 7 and len(adapters) == 2:
+            del adapters[0]
+            yield Stream("s", 2 * RATE, CHANNELS, measured=True)
+        yield from adapters[0](now, group)
+
+    result = Sequenced(timed, RATE, adapter)
+    assert (result.lost, result.rates, result.rate) == (0, [], RATE)
 
 
 def test_a_sender_that_pauses_briefly_with_its_counter_unbroken_has_lost_nothing():

@@ -74,6 +74,28 @@ def test_a_notice_shows_before_a_run_in_it_and_after_a_loss(reading, monkeypatch
     ]
 
 
+def test_a_warning_is_passed_on_once_and_leaves_the_state_alone(reading):
+    low = Notice("battery low", warning=True)
+    with reading(Scripted([STREAM, chunk(0), low], [low, Notice("hot", warning=True)])) as take:
+        words = [take(feed.Warned | feed.Changed) for _ in range(2)]
+    assert words == [feed.Warned("s", "battery low"), feed.Warned("s", "hot")]
+
+
+def test_time_for_which_the_process_was_held_is_no_silence(reading, monkeypatch):
+    held = []
+    monkeypatch.setattr(reader, "host_time", lambda: time.perf_counter() + sum(held))
+
+    def script():
+        yield [STREAM, chunk(0)]
+        held.append(30)
+        yield from ([], [], [chunk(10, 30_000)])
+
+    device = Scripted()
+    device._script = script()
+    with reading(device) as take:
+        assert [take(feed.Sampled | feed.Changed).index for _ in range(2)] == [0, 10]
+
+
 def test_an_irregular_stream_is_running_as_soon_as_it_is_back(reading):
     rare = Stream("s", 0, STREAM.channels)
     with reading(Scripted([rare], DeviceLost("gone")), Scripted([rare])) as take:

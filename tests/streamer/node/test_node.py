@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.simulate import simulate_emg
+from streamer.acquire.replay import Replay
 from streamer.bus.wire import Malformed
+from streamer.streams import Channel, Source, Stream
 from tests.streamer.hand_fed import HandFedNode
 
 EMG = simulate_emg(3, rate=2000, snr=20, seed=3)[0]
@@ -79,6 +83,19 @@ def test_a_chunk_that_repeats_or_has_other_channels_is_refused():
     for index, samples in ((50, EMG[:100]), (100, np.zeros((10, 2)))):
         with pytest.raises(Malformed):
             rig.feed("a", index, samples)
+
+
+def test_a_replays_notes_are_told_once_each_as_they_appear():
+    recording = SimpleNamespace(
+        streams=[Stream("a", 100.0, (Channel("x", role="other"),))], notes=["guessed"]
+    )
+    recording.chunks = lambda stream: iter(())
+    rig = HandFedNode()
+    rig.node.open_replays([Replay(Source("a", "file", ""), recording)])
+    recording.notes.append("cut short")
+    for _ in range(2):
+        rig.node.report()
+    assert rig.told == ["a: guessed", "a: cut short"]
 
 
 def test_movement_is_the_accelerometers_norm():

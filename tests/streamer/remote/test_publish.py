@@ -99,6 +99,22 @@ def test_a_name_is_refused_while_taken_and_free_once_its_publisher_has_gone(ramp
     assert after["samples"] == before["samples"] + 200 and after["lost"] > 1000
 
 
+def test_a_publisher_that_restarts_keeps_its_calibration_and_live_settings(ramp):
+    with Daemon() as daemon:
+        daemon.request("status")
+        with Daemon(ramp, "--emg", 1, command="publish", bus=daemon.bus) as publisher:
+            daemon.until(lambda status: status["sources"].get("ramp", {}).get("samples"))
+            (channel,) = daemon.request("info")["streams"]["ramp"]["topics"]["raw"]["channels"]
+            levels = {f"ramp/{channel['name']}": {"rest": 0.1, "maximal": 0.9, "unit": channel["unit"]}}
+            daemon.request("set", settings={"envelope": {"cutoff": 3.5}, "activation": {"levels": levels}})
+            assert publisher.stop() == 0
+        daemon.until(lambda status: status["sources"]["ramp"]["state"] == "ended")
+        with Daemon(ramp, "--emg", 1, command="publish", bus=daemon.bus):
+            status = daemon.until(lambda status: status["sources"]["ramp"]["state"] == "running")
+            assert status["sources"]["ramp"]["calibrated"]
+            assert daemon.request("info")["streams"]["ramp"]["settings"]["envelope"]["cutoff"] == 3.5
+
+
 def test_without_a_trusted_key_nothing_can_be_read_published_or_commanded(ramp, keys):
     with (
         Daemon("sim", keys=keys["daemon"]) as daemon,

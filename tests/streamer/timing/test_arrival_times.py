@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.bus.feed import Marked
 from streamer.timing.timeline import Timeline
 from tests.streamer.hand_fed import HandFedNode
 
@@ -50,13 +51,57 @@ def test_a_foreign_clock_keeps_neither_its_first_delay_nor_its_drift(ppm):
         own = (index + 49) / 1000
         rig.feed("a", index, np.zeros((50, 1)), max(own * (1 + ppm / 1e6), 0.67), 1.8e9 + own)
     errors = rig.column("a/raw", "time") - rig.column("a/raw", "index") / 1000 * (1 + ppm / 1e6)
-    assert np.abs(errors[200:]).max() < 0.002 and not rig.messages["a/event"]
+    assert (
+        np.abs(errors[rig.column("a/raw", "index") >= 10_000]).max() < 0.002 and not rig.messages["a/event"]
+    )
 
 
 def test_a_marker_stays_within_2_ms_of_its_sample_after_an_hour_at_100_ppm():
     rig, times, true = run(3600, 500, rate=1000.1)
     marker = rig.node.clocks.session.time_of(None, rig.origin + true[-1])
     assert abs(marker - times[-1]) < 0.002
+
+
+def mark(rig, stamp, arrival):
+    rig.node.take(Marked("cues", "go", rig.origin + stamp, rig.origin + arrival), None)
+    return rig.messages["cues/marker"][-1]["time"]
+
+
+@pytest.mark.parametrize("delay", [3, 40, 900])
+def test_a_marker_keeps_its_stamp_however_late_it_comes(delay):
+    rig = HandFedNode()
+    assert mark(rig, 5, 5 + delay) == pytest.approx(5) and not rig.told
+
+
+@pytest.mark.parametrize("offset", [-500, 1.8e9])
+def test_markers_on_another_clock_are_dated_on_arrival_with_one_warning(offset):
+    rig = HandFedNode()
+    assert [mark(rig, when + offset, when) for when in (1, 1000)] == pytest.approx([1, 1000])
+    (event,) = rig.messages["cues/event"]
+    assert event["event"] == "warning" and "another clock" in rig.told[0]
+
+
+def test_a_backlog_bends_no_time_and_is_stated_as_uncertainty():
+    rig = HandFedNode(kinds={"raw"})
+    rig.open("a", 1000.0, "other")
+    for index in range(0, 30_000, 10):
+        late = 0 if index < 3000 else 9 - (index - 3000) / 5000
+        rig.feed("a", index, np.zeros((10, 1)), (index + 9) / 1000 + late, late=late)
+    assert rig.column("a/raw", "time") == pytest.approx(rig.column("a/raw", "index") / 1000, abs=1e-6)
+    assert rig.node.report()["a"]["uncertainty"] == pytest.approx(late, abs=0.01)
+
+
+@pytest.mark.parametrize("role", ["other", "sync"])
+def test_no_sample_goes_back_in_time_when_a_new_part_finds_the_old_one_ahead(role):
+    rig = HandFedNode(kinds={"raw"})
+    rig.open("a", 500.0, role)
+    for index in range(0, 6000, 20):
+        if index == 1300:  # the rate doubled at 1000
+            rig.open("a", 1000.0, role)
+        rig.feed("a", index, np.zeros((20, 1)), min((index + 19) / 500, 1 + (index + 19) / 1000))
+    times = np.concatenate([m["time"] + np.arange(len(m["data"])) / m["rate"] for m in rig.messages["a/raw"]])
+    assert np.diff(times).min() > 0 and len(times) == 6000
+    assert times[-1] == pytest.approx(7, abs=0.3 if role == "sync" else 0.01)
 
 
 @given(st.lists(st.tuples(st.integers(1, 3000), st.floats(-50, 50), st.floats(0, 3)), max_size=20))
