@@ -25,10 +25,10 @@ check_from = 2
 """
 
 
-def session_table(name: str, port: object, protocol: str, rate: float = RATE, **more: object) -> str:
+def session_table(name: str, port: object, protocol: str, rate: float | None = RATE, **more: object) -> str:
     """An emulated board's part of a session file."""
     keys = {"from": f"serial:{port}", "protocol": protocol, "rate": rate, **more}
-    table = f"[source.{name}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+    table = f"[source.{name}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items() if value)
     return table + (f"[source.{name}.frame]{_BINARY_FRAME}" if protocol == "binary" else "")
 
 

@@ -18,6 +18,8 @@ from streamer.streams import MAX_RATE, Channel, Event, Marker, Notice, Source, S
 
 _BOOT = 2.5
 """Seconds for which a board may be deaf, because opening its port has reset it."""
+_LONGEST_STALL = 20.0
+"""Seconds for which a board that needs no start command is waited for, with its port open."""
 _TELL_JUNK, _TELL_SILENCE = 1.0, 1.7
 _JUNK_BYTES = 48
 """More than a frame cut short or a greeting."""
@@ -53,6 +55,12 @@ class SerialDevice:
         """When it was first read, last started, last gave samples and last sent a byte."""
         self._junk = self._rejected = 0
         self._told = ""
+
+    @property
+    def keep_open(self) -> bool:
+        """Whether a silence may be a stall. Opening the port again would drop what the link still holds."""
+        needs_restart = self._decoder.commanded or self._told or self._indexer is None
+        return not needs_restart and time.perf_counter() < self._decoded + _LONGEST_STALL
 
     def read(self) -> list[Event]:
         """What has come, as soon as anything has."""

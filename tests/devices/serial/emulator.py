@@ -90,6 +90,11 @@ class Emulator:
         """Whether it has yet to catch up after a stall."""
         return self._stall is not None
 
+    def time_of(self, n):
+        """When a sample of the present rate is taken, by `time.perf_counter`."""
+        began, first, rate = self._origin
+        return began + (n - first) / rate
+
     def write(self, data):
         """Send bytes now, and say how many found no room within 0.1 s. They are lost, as on a real port."""
         while data:
