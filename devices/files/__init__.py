@@ -11,10 +11,11 @@ from devices.files.sets import set_of
 from streamer.errors import UserError, suggest
 from streamer.extras import install_hint
 from streamer.streams import Recording, Source
+from streamer.xdf_format import MAGIC
 
 _SIGNATURES = {
     "wav": rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff\x2e\x91|fLaC|FORM....AIF[FC]",
-    "xdf": rb"XDF:",
+    "xdf": MAGIC,
     "mat": rb"MATLAB \d\.\d MAT-file|.{124}(\x00[\x01\x02]IM|[\x01\x02]\x00MI)|\x89HDF\r\n",
     "npy": rb"\x93NUMPY",
     "sheet": rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
@@ -107,7 +108,7 @@ def _is_workbook(path: Path) -> bool:
 def _holds_xdf(path: Path) -> bool:
     try:
         with gzip.open(path) as file:
-            return file.read(4) == b"XDF:"
+            return file.read(len(MAGIC)) == MAGIC
     except (EOFError, gzip.BadGzipFile, zlib.error):
         return False
 

@@ -48,7 +48,7 @@ class XdfRecording:
             header = blocks.xml(block) if (block := blocks.at(len(MAGIC))) else None
         self._own = None if header is None else header.find("myostream")
         self._options = source.parse_options(XdfOptions)
-        if self._own is not None:
+        if self.is_ours:
             source.parse_options(NoOptions)
 
     @cached_property
@@ -65,6 +65,11 @@ class XdfRecording:
     def origin(self) -> float:
         """The time on the file's own clock that is 0 here."""
         return self._contents.origin
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether myostream wrote it."""
+        return self._own is not None
 
     def chunks(self, stream: str) -> Iterator[Chunk]:
         """One stream from its start, in chunks so short that one stamp dates all their samples."""

@@ -20,7 +20,14 @@ from devices.files.xdf_signal import Signal, signal_tracks
 from devices.files.xdf_track import Contents, Reopen, TimedTrack, rank
 from streamer.errors import UserError, suggest
 from streamer.streams import Channel, Marker
-from streamer.xdf_format import CLOCK_OFFSET, SAMPLES, STREAM_FOOTER, STREAM_HEADER, described_channel
+from streamer.xdf_format import (
+    CLOCK_OFFSET,
+    SAMPLES,
+    STREAM_FOOTER,
+    STREAM_HEADER,
+    described_channel,
+    holds_markers,
+)
 
 _APART = 60.0
 """Seconds between the main stream and another, past which they seem to be on different clocks."""
@@ -95,9 +102,7 @@ def read_foreign(blocks: Blocks, path: Path, reopen: Reopen, options: XdfOptions
     for stream in streams:
         stream.fit_clock(blocks)
         head = stream.head
-        if head.row is None or (
-            not head.rate and stream.text("type").lower() in ("markers", "marker", "events")
-        ):
+        if head.row is None or holds_markers(stream.text("type"), head.rate):
             before = len(markers)
             for marker in _markers(blocks, stream):
                 markers.append(marker)

@@ -29,14 +29,15 @@ def info(
 ) -> None:
     """Show a file's streams, channels, gaps and markers."""
     opened = _open(file, flags.source_keys(locals()), assignments)
-    from streamer.offline.info import as_text, describe
+    from streamer.offline.info import advise, as_text, describe
     from streamer.offline.outputs import print_json
 
     if as_json:
         print_json(describe(opened))
     else:
         encoding = sys.stdout.encoding
-        print(as_text(describe(opened)).encode(encoding, "replace").decode(encoding))
+        print(as_text(describe(opened)).encode(encoding, "replace").decode(encoding), flush=True)
+        advise(opened)
 
 
 def convert(

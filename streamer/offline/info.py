@@ -1,5 +1,6 @@
 """What a file holds."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ from streamer.offline.loading import File
 from streamer.streams import Stream
 
 _SHOWN_MARKERS = 10
+_MATLAB = "In MATLAB, load_xdf(FILE, 'HandleJitterRemoval', false) is quick and keeps the times across gaps."
 
 
 def describe(file: File) -> dict[str, Any]:
@@ -15,6 +17,12 @@ def describe(file: File) -> dict[str, Any]:
     markers = [{"time": (mark.stamp or 0.0) - origin, "text": mark.text} for mark in file.recording.markers()]
     streams = [_stream(file, stream, origin) for stream in file.streams]
     return {"streams": streams, "markers": markers, "notes": file.described.notes}
+
+
+def advise(file: File) -> None:
+    """Say what other tools must be told, to read the file right."""
+    if getattr(file.recording, "is_ours", False):
+        print(_MATLAB, file=sys.stderr)
 
 
 def as_text(result: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """XDF in the recorder's layout, which keeps types, roles, limits, gaps and measured times."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,20 +23,19 @@ def write(path: Path, material: Material) -> None:
         layout = Layout(file.write, {"release": version("myostream")}, whole=True)
         for stream in material.streams:
             history = recording.history(stream.name) if hasattr(recording, "history") else ()
-            layout.describe(stream, history[0][1] if history else {})
-            for step in transcribe(_raw_messages(material, stream)):
+            name = stream.continues or stream.name
+            layout.describe(replace(stream, name=name), history[0][1] if history else {})
+            for step in transcribe(_raw_messages(material, stream, name)):
                 step(layout)
             for index, settings in history[1:]:
-                layout.messages(
-                    stream.name, "event", [{"event": "settings", "index": index, "settings": settings}]
-                )
+                layout.messages(name, "event", [{"event": "settings", "index": index, "settings": settings}])
         markers = [(marker.stamp or 0.0, marker.text) for marker in recording.markers()]
         for first in range(0, len(markers), _MARKERS_IN_BLOCK):
             layout.markers(DAEMON, markers[first : first + _MARKERS_IN_BLOCK])
         layout.finish()
 
 
-def _raw_messages(material: Material, stream: Stream) -> Iterator[Letter]:
+def _raw_messages(material: Material, stream: Stream, name: str) -> Iterator[Letter]:
     period = 1 / stream.rate if stream.rate else 0.0
     for chunk in material.chunks(stream):
         if chunk.stamp is None:
@@ -43,4 +43,4 @@ def _raw_messages(material: Material, stream: Stream) -> Iterator[Letter]:
         else:
             time = chunk.stamp - (len(chunk.samples) - 1) * period
         header = {"index": chunk.index, "time": time, "rate": stream.rate}
-        yield stream.name, "raw", header, as_payload(chunk.samples)[0]
+        yield name, "raw", header, as_payload(chunk.samples)[0]

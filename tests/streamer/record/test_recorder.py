@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.cli.files import convert
+from streamer.offline.info import describe
 from streamer.offline.loading import File
 from streamer.streams import Channel, Marker
+from tests.running import myostream, printed
 from tests.streamer.record.feeding import PAIR, Feed, by_pyxdf, opened, ramp, read
 
 DTYPES = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float32", "float64"]
@@ -119,6 +121,7 @@ def test_matlab_is_not_sent_searching_for_dropped_frames(tmp_path):
         feed.raw(0, ramp(0, 5))
     (desc,) = by_pyxdf(feed.path)["arm"]["info"]["desc"]
     assert desc["synchronization"] == [{"can_drop_samples": ["True"]}]
+    assert "load_xdf(FILE, 'HandleJitterRemoval', false)" in myostream("info", feed.path).stderr
 
 
 def test_a_recording_from_mid_session_starts_at_zero(tmp_path):
@@ -164,6 +167,28 @@ def test_streams_may_come_late_change_or_never_send(tmp_path):
     assert read(recording, narrow)[2][:, 0].tolist() == list(range(500, 510))
     assert [chunk.stamp for chunk in recording.chunks("taps")] == [0.3, 0.31, 0.9]
     assert by_pyxdf(feed.path)["mute"]["time_series"].shape == (0, 2)
+
+
+def test_the_parts_of_a_stream_whose_rate_changed_read_back_whole(tmp_path):
+    """Each part counts from its own index 0, and has a burst from its sixth to its eighth second."""
+    noise = np.random.default_rng(0).normal
+    with Feed(tmp_path, "a.xdf") as feed:
+        for start, rate in ((0, 1000), (10, 500)):
+            feed.describe(rate=float(rate), channels=(Channel("biceps", "µV"),))
+            for second in range(10):
+                feed.raw(second * rate, noise(0, 100 if second in (6, 7) else 5, (rate, 1)), start + second)
+    convert(str(feed.path), copy := tmp_path / "b.xdf")
+    for path in (feed.path, copy):
+        streams = describe(File(str(path), {"emg": ["biceps"]}))["streams"]
+        assert [(s["name"], s["rate"], s["start"], s["samples"], s["lost"]) for s in streams] == [
+            ("arm", 1000, 0, 10_000, 0),
+            ("arm.2", 500, pytest.approx(10), 5000, 0),
+        ]
+        assert [stream.continues for stream in opened(path).streams] == ["", "arm"]
+    bursts = json.loads(myostream("analyze", feed.path, "--json").stdout)["bursts"]
+    assert [burst["onset"] for burst in bursts] == pytest.approx([6, 16], abs=0.03)
+    replayed = printed("run", feed.path, "--speed", "max", "--print", "burst")
+    assert [message["time"] for message in replayed] == pytest.approx([6, 8, 16, 18], abs=0.05)
 
 
 def test_the_live_reference_comes_first(tmp_path):
