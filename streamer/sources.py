@@ -44,7 +44,7 @@ def make_source(text: str, keys: dict[str, Any], folder: Path = Path()) -> Sourc
     if scheme != "serial" and is_serial(text, folder):
         scheme = name = "serial"
         location = str(folder / text) if (folder / text).is_symlink() else text
-    elif scheme != "file" and scheme in adapters().names and not (folder / scheme).is_file():
+    elif scheme != "file" and scheme in adapters().names and not os.path.isfile(folder / text):  # noqa: PTH113
         name = location if scheme == "lsl" and location else scheme
     elif colon and re.fullmatch(r"[A-Za-z]{2,}", scheme) and not (folder / text).exists():
         schemes = sorted(adapters().names - {"file"})

@@ -127,6 +127,12 @@ def test_a_ports_bare_name_is_a_serial_source(port):
     assert (source.options, file.scheme, file.options) == ({"protocol": "cyton"}, "file", {})
 
 
+def test_a_file_named_like_an_adapter_hides_only_the_bare_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("lsl").touch()
+    assert [source.scheme for source in make_session(["lsl", "lsl:amp"], {}, {}).sources] == ["file", "lsl"]
+
+
 def test_a_tilde_is_the_home_folder_only_before_a_separator(tmp_path):
     session = load(tmp_path, "record = '~/a.xdf'\n[source.a]\nfrom = '~5 kg.csv'", record_folder="~")
     assert Path(session.sources[0].location) == tmp_path / "~5 kg.csv"
