@@ -33,7 +33,7 @@ class Loop:
         self._has_sources = bool(session.sources)
         # Recordings cut themselves at `--seconds` of signal; anything live goes by the wall clock.
         seconds, is_live = session.options.seconds, rig.devices or not session.sources
-        self._limit = TimeLimit(seconds) if seconds and is_live else None
+        self._limit = TimeLimit(seconds, bool(rig.devices)) if seconds and is_live else None
         self._replayed = {stream.name for replay in rig.replays for stream in replay.streams}
         self._replayed_chunks = 0
         self._intake = Intake(ports.publishers, node)

@@ -7,17 +7,21 @@ import msgspec
 from streamer.bus.feed import Item, Marked, Sampled
 from streamer.bus.wire import Array
 
+_DEVICE_START = 10.0
+"""Seconds that a device may take to boot, be found and have its rate measured."""
+
 
 class TimeLimit:
     """Goes by when samples arrived, and not by when the node, which may start late, takes them."""
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, has_devices: bool) -> None:
         self._seconds = seconds
+        self._patience = max(seconds, _DEVICE_START) if has_devices else seconds
         self._end = math.inf
 
     def deadline(self, ready: float) -> float:
-        """When the time is up. Until a sample has come, it counts from `ready`."""
-        return ready + self._seconds if math.isinf(self._end) else self._end
+        """When the time is up. Until a sample has come, it is the wait for one that counts, from `ready`."""
+        return ready + self._patience if math.isinf(self._end) else self._end
 
     def cut(self, chunk: Sampled, samples: Array, rate: float) -> tuple[Sampled, Array] | None:
         """The part of a chunk that is within the limit. The first chunk starts the time."""

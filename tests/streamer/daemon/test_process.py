@@ -14,6 +14,8 @@ import wakepy
 from streamer.bus.feed import Marked, Sampled
 from streamer.daemon.system import StayAwake
 from streamer.daemon.time_limit import TimeLimit
+from tests.devices.serial.boards import Bitalino
+from tests.devices.serial.emulator import Emulator
 from tests.running import DEADLINE, Daemon, free_bus, wait_for
 
 # A live device that has been sending for 2 s by the time that the node is ready.
@@ -59,8 +61,20 @@ def test_seconds_holds_for_a_device_and_a_file_when_the_start_is_slow(tmp_path):
     assert len(streams["sim"]) == 2000
 
 
+def test_seconds_begin_when_a_board_has_booted(tmp_path):
+    with Emulator(Bitalino(), tmp_path / "port") as emulator:
+        emulator.boot(DEADLINE)
+        flags = ["--protocol", "bitalino", "--seconds", 1, "--record", tmp_path / "a.xdf"]
+        with Daemon(emulator.source, *flags) as daemon:
+            daemon.request("status")
+            emulator.boot(1.5)
+            assert daemon.wait() == 0
+    assert len(recorded(tmp_path / "a.xdf")["serial"]) == pytest.approx(1000, abs=250)
+
+
 def test_the_time_limit_cuts_a_chunk_at_the_sample_and_keeps_its_stamp_true():
-    limit = TimeLimit(1.0)
+    limit = TimeLimit(1.0, has_devices=True)
+    assert limit.deadline(40.0) == 50
 
     def cut(index):
         end = 50 + (index + 30) / 100
@@ -87,6 +101,13 @@ def test_a_daemon_with_no_source_says_what_it_waits_for():
     with Daemon() as daemon:
         wait_for(lambda: f"myostream publish SOURCE --bus {daemon.bus}" in daemon.stderr)
         assert daemon.request("status")["sources"] == {}
+
+
+def test_a_desktop_that_refuses_to_stay_awake_is_named_when_a_recording_starts(tmp_path):
+    desktop = os.environ | {"DISPLAY": "none", "WAKEPY_FORCE_FAILURE": "yes"}
+    with Daemon("sim", "--record", tmp_path / "a.xdf", env=desktop) as daemon:
+        wait_for(lambda: "Turn its sleep off" in daemon.stderr)
+        assert daemon.stop() == 0
 
 
 @pytest.mark.parametrize("granted", [True, False])
