@@ -11,6 +11,8 @@ import tempfile
 import time
 from contextlib import ExitStack
 
+import pytest
+
 from streamer import NoDaemon, Subscriber, request
 
 COMMAND = [sys.executable, "-m", "streamer"]
@@ -138,5 +140,11 @@ class Daemon:
 
     def stop(self, number=signal.SIGINT):
         """Its exit code after a signal."""
-        self.process.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else number)
+        if sys.platform != "win32":
+            self.process.send_signal(number)
+        else:
+            try:
+                self.process.send_signal(signal.CTRL_BREAK_EVENT)
+            except OSError:
+                pytest.skip("needs a console, to send Ctrl-Break")
         return self.wait()
