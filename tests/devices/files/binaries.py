@@ -65,8 +65,8 @@ def c3d(path):
     file["data"]["points"] = np.ones((4, 1, 40)) * [[[1]], [[2]], [[3]], [[1]]]
     file["data"]["analogs"] = VALUES.T[None]
     file.add_event([0, 0.25], "Left", "Foot Off")
-    file.write(str(path.with_suffix(".c3d")))
-    path.with_suffix(".c3d").replace(path)
+    file.write(str(made := path.with_name("made.c3d")))  # on Windows, ezc3d takes only ASCII names
+    made.replace(path)
 
 
 def old_c3d(path):

@@ -105,6 +105,7 @@ def child():
         resource.setrlimit(resource.RLIMIT_AS, (used + MEMORY, resource.getrlimit(resource.RLIMIT_AS)[1]))
     faulthandler.enable()
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", DeprecationWarning)  # these tell of a library's age, not of the file
     for victim, opened in (map(Path, pair) for pair in pairs):
         whole = victim.read_bytes()
         for number in range(rounds + 1):

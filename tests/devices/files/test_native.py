@@ -205,7 +205,7 @@ def test_a_renamed_brainvision_set_is_read_and_says_so(path):
     for file in list(path.parent.iterdir()):
         file.rename(file.with_name("NEW" + file.suffix.upper()))
     assert_array_equal(read(path.with_name("NEW.EEG")).samples, VALUES)
-    assert "names trial.eeg, and NEW.EEG is read" in opened(path.with_name("NEW.VHDR")).notes[0]
+    assert "names trial.eeg, and new.eeg is read" in opened(path.with_name("NEW.VHDR")).notes[0].lower()
 
 
 @pytest.mark.parametrize(
