@@ -67,7 +67,11 @@ class LslDevice:
         try:
             if not self._connected:
                 return self._connect()
-            notices = self._watchdog.heard() if self._pull(_WAIT) else self._watchdog.check()
+            came = self._pull(_WAIT)
+            if self._inlet.was_clock_reset():
+                notices, self._next_correction = self._watchdog.moved(), 0.0
+            else:
+                notices = self._watchdog.heard() if came else self._watchdog.check()
             self._correct()
         except self._pylsl.util.LostError:  # it has no source id, and so no recovery
             self._lost = gone(self._name)

@@ -26,7 +26,7 @@ class Watchdog:
     def __init__(self, source: Source, info: "StreamInfo", others: set[str]) -> None:
         self._source, self._info, self._known = source, info, {info.uid(), *others}
         self._pylsl = load_pylsl()
-        self._is_frozen = False
+        self._is_frozen = self._has_moved = False
         self.heard()
 
     def heard(self) -> list[Notice]:
@@ -36,10 +36,19 @@ class Watchdog:
         self._silence, self._next_probe, self._checked = 0.0, _FIRST_PROBE, time.monotonic()
         return self._set_frozen(False)
 
+    def moved(self) -> list[Notice]:
+        """liblsl has connected to a new outlet with the same source id, before the old one was missed."""
+        self._has_moved = True
+        text = f"The LSL stream {self._info.name()!r} was started again. What it sent meanwhile is missing."
+        return [*self.heard(), Notice(text, warning=True)]
+
     def check(self) -> list[Notice]:
         """Nothing has come. Raises `DeviceLost` if the stream has gone, or another has taken its place."""
         before, self._checked = self._checked, time.monotonic()
         self._silence += min(self._checked - before, _LONGEST_STEP)
+        if self._has_moved:
+            self._find_twin()
+            return []
         if self._silence >= self._next_probe and self._answers():
             self._probe, self._next_probe = None, self._silence + _PROBE_EVERY
         frozen = self._silence > self._next_probe + _FROZEN
@@ -51,6 +60,19 @@ class Watchdog:
         else:
             self._search = None
         return self._set_frozen(frozen)
+
+    def _find_twin(self) -> None:
+        """The outlet to ask from now on."""
+        if self._silence < _FIRST_PROBE:
+            return
+        self._search = self._search or Search(self._source)
+        for info in self._search.matches():
+            if info.source_id() == self._info.source_id() and info.uid() != self._info.uid():
+                self._info, self._has_moved = info, False
+                self._known.add(info.uid())
+                return
+        if self._silence > _FROZEN:
+            raise gone(self._info.name())
 
     def _answers(self) -> bool:
         self._probe = self._probe or self._pylsl.StreamInlet(self._info, 1, recover=False)

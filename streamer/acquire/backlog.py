@@ -72,14 +72,15 @@ class Backlog:
         if self._last is None:
             self._mark = excess
         else:
-            passed, rise, usual = time - self._last[0], excess - self._last[1], 2.5 * self.pause + _HICCUP
-            self.run += max(min(passed, max(usual, len(piece.samples) / self.rate)), 0.0)
-            if passed > usual and rise > 0:
+            passed, rise = piece.arrival - self._last[0], excess - self._last[1]
+            usual = 2.5 * self.pause + _HICCUP
+            self.run += min(passed, usual)
+            if rise > 0 and max(passed, rise) > usual:
                 self._mark += rise
                 self.silence += rise
             if excess < self._mark - max(_GAIN, _SLOWEST_GAIN * self.steady):
                 self._mark, self._gained, self.gains = excess, self.run, self.gains + 1
-        self._last = time, excess
+        self._last = piece.arrival, excess
         return excess
 
     def _time(self, piece: Piece) -> float:

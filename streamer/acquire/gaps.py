@@ -151,9 +151,9 @@ class GapFinder:
         wait = max(_SHORTEST_WAIT, 2.5 * backlog.pause, 0.0 if exact else backlog.silence / 6)
         wait = min(wait, _LONGEST_WAIT)
         while backlog.seen < len(waiting):
-            backlog.note(waiting[backlog.seen])
+            backlog.note(piece := waiting[backlog.seen])
             backlog.seen += 1
-            if (backlog.run if exact else backlog.steady) >= wait:
+            if ((piece.end - first.end) / self._rate if exact else backlog.steady) >= wait:
                 break
             if not exact and (
                 backlog.excess <= max(backlog.margin, _CAUGHT_UP * first.resumes) or backlog.drains
@@ -164,7 +164,8 @@ class GapFinder:
             silent = now > waiting[-1].arrival + _LONGEST_WAIT + 1.5 / self._rate
             if not (silent or now > first.arrival + (wait if exact else _LONGEST_HOLD)):
                 return False
-            if not exact and (backlog.gains > 2 or (silent and now < math.inf and not first.resumes)):
+            unproven = not first.resumes and (now < math.inf or backlog.steady < _SHORTEST_WAIT)
+            if not exact and (backlog.gains > 2 or (silent and unproven)):
                 backlog.held = False
                 return True
         missing = self._missing(backlog)
@@ -186,6 +187,9 @@ class GapFinder:
 
     def _follow(self, backlog: Backlog, piece: Piece) -> None:
         """Watch a backlog whose samples flow."""
+        if backlog.seen:  # it was noted while it waited
+            backlog.seen, piece.late = backlog.seen - 1, max(backlog.excess_of(piece), 0.0)
+            return
         piece.late = max(backlog.note(piece), 0.0)
         if piece.late <= min(backlog.margin or _CAUGHT_UP, _CAUGHT_UP):
             self._backlog, piece.late = None, 0.0
@@ -213,6 +217,8 @@ class GapFinder:
             leap = backlog.delay - backlog.least_delay
             if leap > seconds / 4 + _SLACK:
                 seconds = seconds - leap if seconds - leap > _LONG_SILENCE + backlog.pause else 0.0
+        if seconds > self._waiting[-1].arrival - self._began + _SAME_CLOCK:  # whatever its stamps claim
+            return 0
         samples = seconds / spacing if spacing else seconds * self._rate
         if first.cycle and first.cycle > 1:
             cycles = round(samples / first.cycle) * first.cycle

@@ -3,6 +3,7 @@
 import shlex
 import subprocess
 import sys
+import time
 import uuid
 from importlib.util import find_spec
 
@@ -113,6 +114,34 @@ def test_64_bit_integers_are_refused_where_pylsl_cannot_read_them(monkeypatch):
     with Listener(f"lsl:{name}") as listener, pytest.raises(UserError, match=r"64-bit integers.*int32"):
         listener.until(lambda: listener.streams)
     del outlet
+
+
+def test_a_marker_outlet_that_is_made_anew_at_once_loses_no_later_marker():
+    import pylsl
+
+    def outlet():
+        return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", name))
+
+    def listen(seconds):
+        end = time.monotonic() + seconds
+        listener.until(lambda: time.monotonic() > end)
+
+    name = unique()
+    with Listener(f"lsl:{name}") as listener:
+        cues = outlet()
+        listener.until(cues.have_consumers)
+        cues.push_sample(["first"])
+        listener.until(lambda: listener.markers)
+        del cues
+        cues = outlet()
+        assert cues.wait_for_consumers(30)
+        listen(2)
+        cues.push_sample(["second"])
+        listener.until(lambda: len(listener.markers) == 2)
+        assert any(notice.warning and "started again" in notice.text for notice in listener.notices)
+        del cues
+        with pytest.raises(DeviceLost, match="has gone"):
+            listen(30)
 
 
 def test_a_stream_must_be_named():

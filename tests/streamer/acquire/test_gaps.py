@@ -111,6 +111,12 @@ def test_a_sender_that_stalls_and_catches_up_has_lost_nothing(adapter, stalls):
     assert max(held for _, held in result.holds) < 1 and result.pieces[-1].late == 0
 
 
+@pytest.mark.parametrize(("speed", "lump"), [(3, 0.1), (100, 0.01), (100, 0.03), (1e6, 0.02)])
+def test_a_quick_catch_up_in_large_pushes_is_no_loss(speed, lump):
+    timed = deliveries(EVERY, stalled(EVERY / RATE, 2.005, 3.5, speed), lump)
+    assert Sequenced(timed, RATE, inlet(STAMPS["dated back"])).lost == 0
+
+
 def test_what_a_backlog_never_makes_up_is_counted():
     numbers = np.r_[:5000, 6000:14_000]
     timed = deliveries(numbers, np.maximum.accumulate(stalled(numbers / RATE, 2, 3, 1.5)), 0.01)
