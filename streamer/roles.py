@@ -32,13 +32,15 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
 
     Giving a role takes it from the channels that only the source called so. Signals of unstated kind
     are EMG, unless the user or the source has said which channels are, or they are too slow. A later part
-    of a stream has the roles of the first.
+    of a stream shares its roles with the first.
     """
     channels = [channel for stream in streams for channel in stream.channels]
+    places = [(one.continues or one.name, column) for one in streams for column in range(len(one.channels))]
+    first_at = {place: position for position, place in reversed(list(enumerate(places)))}
     given: dict[int, Role] = {}
     for role in ROLE_KEYS:
         for position in find_channels(getattr(source, role), channels, source.name):
-            if given.setdefault(position, role) != role:
+            if given.setdefault(first_at[places[position]], role) != role:
                 raise UserError(
                     f"Channel {channels[position].name!r} of {source.name} is given as both "
                     f"{given[position]} and {role}. Keep one."

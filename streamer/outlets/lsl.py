@@ -44,7 +44,8 @@ class LslOutlet:
 
     def alarm(self) -> str | None:
         """Whether it has failed or fallen behind."""
-        return self._problem or ("the LSL outlets have dropped messages" if self._mailbox.dropped else None)
+        count = self._mailbox.dropped
+        return self._problem or (f"the LSL outlets have dropped {count:,} messages" if count else None)
 
     def close(self) -> None:
         """Push what is left."""

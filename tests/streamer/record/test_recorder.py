@@ -185,6 +185,7 @@ def test_the_parts_of_a_stream_whose_rate_changed_read_back_whole(tmp_path):
             ("arm.2", 500, pytest.approx(10), 5000, 0),
         ]
         assert [stream.continues for stream in opened(path).streams] == ["", "arm"]
+    assert [s.channels[0].role for s in File(str(feed.path), {"force": [2]}).streams] == ["force", "force"]
     bursts = json.loads(myostream("analyze", feed.path, "--json").stdout)["bursts"]
     assert [burst["onset"] for burst in bursts] == pytest.approx([6, 16], abs=0.03)
     replayed = printed("run", feed.path, "--speed", "max", "--print", "burst")
