@@ -216,7 +216,7 @@ def _run(blocks: Blocks, block: Block, part: _Part) -> _Run | None:
 
 
 def _true_rate(blocks: Blocks, part: _Part) -> float:
-    """The first release wrote the rate that a device declared, beside the times that it measured."""
+    """An older recording has the rate that a device declared, beside the times that were measured."""
     first, last, rate = part.first, part.last, part.rate
     if not (first and last and rate):
         return rate

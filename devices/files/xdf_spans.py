@@ -57,15 +57,14 @@ def find_spans(stamps: Iterable[Column], nominal: float, exact: bool) -> Spans:
     firsts, counts, means, moments, breaks, new_rates = map(np.concatenate, zip(*found, strict=True))
     start, period, away = _joined(firsts, counts, means, moments, breaks)
     span = np.cumsum(breaks) - 1
+    # Where a span's line is astray, each piece becomes a span that runs to the start of the next.
     bent = np.isin(span, span[(np.abs(away) > ASTRAY) & (counts > size / 2)])
     own_period = moments / _spread(counts)
     own_start = means - own_period * (counts - 1) / 2
     own_period[:-1] = np.where(breaks[1:], own_period[:-1], np.diff(own_start) / counts[:-1])
     kept = breaks | bent
-    start, period = (
-        np.where(bent, own_start, start[span])[kept],
-        np.where(bent, own_period, period[span])[kept],
-    )
+    start = np.where(bent, own_start, start[span])[kept]
+    period = np.where(bent, own_period, period[span])[kept]
     count = np.bincount(np.cumsum(kept) - 1, counts).astype(np.int64)
     scatter = min(float(np.median(scatters)), ASTRAY)
     return Spans(firsts[kept], count, start, period, new_rates[kept], scatter, bool(bent.any()))

@@ -227,7 +227,7 @@ def test_a_recording_of_format_1_opens_whole():
 
 @pytest.mark.parametrize(("true", "jump"), [(125, 0), (245, 0), (250, 3), (250, -0.5), (250.2, 0)])
 def test_a_recording_goes_by_its_times_if_they_show_another_rate(tmp_path, true, jump):
-    """The first release dated a device's first seconds by its declared rate, and the rest by the true one."""
+    """Older recordings date a device's first seconds by its declared rate, and the rest by the true one."""
     index = np.arange(6000)
     times = np.where(index < 500, index / 250, index / true + jump)
     layout = Layout((file := io.BytesIO()).write, {}, whole=True)
