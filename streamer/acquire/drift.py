@@ -113,7 +113,7 @@ def _steady_slope(x: NDArray[np.float64], y: NDArray[np.float64]) -> Slope | Non
     if np.abs(stretches - slope).max() > abs(slope) / 4 or abs(local - slope) > abs(slope) / 2:
         return None
     scatter = np.ptp(np.quantile((y - slope * x)[few], [0.15, 0.85]))
-    return Slope(slope, float(2 * scatter / x[-1]))
+    return Slope(slope, float(5 * scatter / x[-1]))
 
 
 def _promptest(lags: NDArray[np.float64], parts: int) -> NDArray[np.intp]:

@@ -155,9 +155,8 @@ class GapFinder:
             backlog.seen += 1
             if ((piece.end - first.end) / self._rate if exact else backlog.steady) >= wait:
                 break
-            if not exact and (
-                backlog.excess <= max(backlog.margin, _CAUGHT_UP * first.resumes) or backlog.drains
-            ):
+            caught_up = backlog.excess <= (_CAUGHT_UP if first.resumes else backlog.margin)
+            if not exact and (caught_up or backlog.drains):
                 backlog.held = False
                 return True
         else:
@@ -178,12 +177,14 @@ class GapFinder:
 
     def _place(self, backlog: Backlog) -> int:
         """How many pieces come before the gap: a buffer that has overflowed gives what it held first."""
-        place = 0
+        place, drained = None, math.inf
         for at, piece in enumerate(islice(self._waiting, backlog.seen)):
-            place = at if piece.jumped or piece.step else place
-            if backlog.excess_of(piece) < backlog.excess + _SLACK and (place or backlog.first.jumped):
+            if piece.arrival > drained + _SLACK or (drained < math.inf and place is not None):
                 break
-        return place
+            place = at if piece.jumped or piece.step else place
+            if backlog.excess_of(piece) < backlog.excess + _SLACK:
+                drained = min(drained, piece.arrival)
+        return place or 0
 
     def _follow(self, backlog: Backlog, piece: Piece) -> None:
         """Watch a backlog whose samples flow."""

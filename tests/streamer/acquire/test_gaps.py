@@ -133,6 +133,11 @@ def test_the_gap_of_a_buffer_that_overflowed_comes_after_what_it_held(modulus):
     assert found.tolist() == numbers.tolist()
 
 
+def test_a_small_loss_soon_after_a_large_one_does_not_move_it():
+    numbers = np.r_[:2000, 4048:4200, 4203:6000]
+    assert counted(arrivals(numbers, RATE), RATE, 256).tolist() == numbers.tolist()
+
+
 @pytest.mark.parametrize("until", [3020, 9000], ids=["one chunk", "for good"])
 @pytest.mark.parametrize("leap", [200_000, 2, 0.2, -0.03, -0.07, -2, math.nan])
 def test_a_leap_of_the_clock_is_no_gap(leap, until):
