@@ -225,7 +225,8 @@ def test_markers_and_irregular_samples_that_come_late_keep_their_stamps(runs):
 
 
 def test_integer_codes_are_markers(runs):
-    assert "7" in [each["text"] for each in runs(misbehaving).codes]
+    codes = [int(each["text"]) for each in runs(misbehaving).codes]
+    assert codes == list(range(codes[0], codes[0] + 5))
 
 
 def test_a_held_daemon_keeps_every_sample_and_stamp(runs):

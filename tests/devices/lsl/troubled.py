@@ -44,10 +44,8 @@ def main(prefix, *kinds):
             taken = numbers / rate - DELAY * (kind in ("late", "rare"))
             rows = np.column_stack([numbers, calendar + taken])
             if kind in ("late", "cues", "codes"):
-                rows = [
-                    [number if kind == "codes" else repr(when)]
-                    for number, when in enumerate(rows[:, 1].tolist(), 7)
-                ]
+                codes = numbers.tolist() if kind == "codes" else map(repr, rows[:, 1].tolist())
+                rows = [[code] for code in codes]
             if len(numbers):
                 stamps = np.floor(1000 * taken) + 1 if kind == "ms" else began + taken
                 each.push_chunk(rows, 0.0 if kind in ("stall", "fast") else stamps.tolist())
