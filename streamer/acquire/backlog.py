@@ -32,6 +32,10 @@ class Backlog:
     silence: float
     delay: float
     """The least from a stamp to its arrival, before. A clock that leaps undercuts it; a loss does not."""
+    cycle: int | None
+    """That of the counter, as far as one has run on through all of it."""
+    earlier: "Backlog | None" = None
+    """One that was still draining when a step in even stamps began this."""
     held: bool = True
     """Whether its samples wait for the verdict, so that a gap lands where it was."""
     seen: int = 0
@@ -82,6 +86,11 @@ class Backlog:
                 self._mark, self._gained, self.gains = excess, self.run, self.gains + 1
         self._last = piece.arrival, excess
         return excess
+
+    def allow(self, seconds: float) -> None:
+        """So much of the lateness from here on has been counted as lost."""
+        self.floor += seconds
+        self.seen = 0
 
     def _time(self, piece: Piece) -> float:
         if not self.by_stamps:

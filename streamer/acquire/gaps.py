@@ -44,6 +44,8 @@ class GapFinder:
 
     def __init__(self, rate: float) -> None:
         self.steps = StampSteps()
+        self.on_host = False
+        """Whether the stamps are on the host's clock, and so cannot drift from it."""
         self._rate, self._lost = rate, 0
         self._waiting: deque[Piece] = deque()
         self._past: deque[_Past] = deque(maxlen=1024)
@@ -89,8 +91,8 @@ class GapFinder:
             elif piece.own < self._own - _CAUGHT_UP:
                 self._delay = delay
             self._own = piece.own
-            self._delay = min(self._delay + CRYSTAL * piece.pause, delay)
-            if delay - self._delay > _LONGEST_WAIT:
+            self._delay = min(self._delay + (0.0 if self.on_host else CRYSTAL * piece.pause), delay)
+            if not self.on_host and delay - self._delay > _LONGEST_WAIT:  # its arrival is all that dates it
                 piece.late = max(piece.late, delay - self._delay)
         self._began = min(self._began, piece.arrival)
         self._past.append(_Past(piece.end, piece.arrival, piece.own, piece.pause))
@@ -116,16 +118,19 @@ class GapFinder:
         elif piece.jumped and piece.cycle != 1 and abs(rise) < cycle / 3:
             margin, rise = min(margin, cycle / 2), 0.0
         margin = 0.0 if piece.resumes else margin + max(rise, 0.0)
+        silence = max(silence, pause)
         backlog = Backlog(
-            piece, self._rate, by_stamps, floor, margin, pause, max(silence, pause), self._delay
+            piece, self._rate, by_stamps, floor, margin, pause, silence, self._delay, piece.cycle
         )
-        if not piece.spacing:
+        if piece.spacing:
+            backlog.earlier = earlier
+        else:
             first_lump = last.arrival < self._began + _LOOK_BACK and piece.pause < _LONGEST_WAIT
-            if backlog.note(piece) <= margin or (first_lump and not (piece.resumes or piece.jumped)):
+            if backlog.excess_of(piece) <= margin or (first_lump and not (piece.resumes or piece.jumped)):
                 return None
             if earlier is not None and earlier.by_stamps == by_stamps:
-                floor, silence = earlier.floor, backlog.silence + earlier.silence
-                backlog = Backlog(piece, self._rate, by_stamps, floor, margin, pause, silence, self._delay)
+                backlog.floor, backlog.silence = earlier.floor, silence + earlier.silence
+                backlog.cycle = 1 if earlier.cycle == 1 else backlog.cycle
         backlog.held = piece.resumes or piece.cycle is not None
         return backlog
 
@@ -177,14 +182,16 @@ class GapFinder:
 
     def _place(self, backlog: Backlog) -> int:
         """How many pieces come before the gap: a buffer that has overflowed gives what it held first."""
-        place, drained = None, math.inf
+        place, drained, burst = None, math.inf, 0
         for at, piece in enumerate(islice(self._waiting, backlog.seen)):
             if piece.arrival > drained + _SLACK or (drained < math.inf and place is not None):
                 break
             place = at if piece.jumped or piece.step else place
-            if backlog.excess_of(piece) < backlog.excess + _SLACK:
-                drained = min(drained, piece.arrival)
-        return place or 0
+            if backlog.excess_of(piece) < backlog.excess + _SLACK and drained == math.inf:
+                drained, burst = piece.arrival, min(at + 1, backlog.seen - 1)
+        if place is None:
+            return burst if backlog.first.unread and not backlog.by_stamps else 0
+        return place
 
     def _follow(self, backlog: Backlog, piece: Piece) -> None:
         """Watch a backlog whose samples flow."""
@@ -202,17 +209,19 @@ class GapFinder:
 
     def _settle(self, backlog: Backlog, missing: int) -> None:
         self._lost += missing
-        self._backlog, self._waiting[0].pause = None, backlog.pause
+        self._backlog, self._waiting[0].pause = backlog.earlier, backlog.pause
+        if backlog.earlier is not None:
+            backlog.earlier.allow(missing / self._rate)
         self._rise = backlog.excess if backlog.pause > _LOOK_BACK else 0.0
         self._past.clear()
 
     def _missing(self, backlog: Backlog) -> int:
         """How many samples a backlog that has stopped draining lacks."""
         first, seconds = backlog.first, min(backlog.excess, backlog.silence)
-        spacing = first.spacing if self.steps.spacing else None
+        spacing, cycle = first.spacing if self.steps.spacing else None, backlog.cycle
         if spacing:
             seconds = first.step - spacing
-        elif seconds <= backlog.margin or (first.cycle is None and not first.resumes):
+        elif seconds <= backlog.margin or (cycle is None and not first.resumes):
             return 0
         if backlog.by_stamps and not first.resumes:
             leap = backlog.delay - backlog.least_delay
@@ -221,11 +230,11 @@ class GapFinder:
         if seconds > self._waiting[-1].arrival - self._began + _SAME_CLOCK:  # whatever its stamps claim
             return 0
         samples = seconds / spacing if spacing else seconds * self._rate
-        if first.cycle and first.cycle > 1:
-            cycles = round(samples / first.cycle) * first.cycle
+        if cycle and cycle > 1:
+            cycles = round(samples / cycle) * cycle
             if abs(cycles - samples) < _SLACK * self._rate + 1:
                 return cycles
-            unwrapped = backlog.jumped and first.cycle > backlog.silence * self._rate
+            unwrapped = backlog.jumped and cycle > backlog.silence * self._rate
             if unwrapped or (backlog.silence < _RESTART and not first.resumes):
                 return 0
         elif backlog.silence < _LONG_SILENCE and not (first.resumes or first.step):

@@ -30,6 +30,8 @@ class Piece:
     """Whether it is the first after an opening or the computer's sleep, which only clocks can measure."""
     reopened: bool = False
     """Whether that was an opening, which leaves nothing of what came before."""
+    unread: bool = False
+    """Whether the pause before it was the reader's, so that it may have waited in the port."""
     late: float = 0.0
     """By how much it is behind its time, while a backlog drains."""
 

@@ -89,6 +89,9 @@ class Reader(threading.Thread):
             events = self._events(device)
             before, now = now, host_time()
             self._listened += min(now - before, _LONGEST_READ)
+            if now - before > _LONGEST_READ:
+                for sequencer in self._streams.values():
+                    sequencer.note_absence(now)
             self._take(events, now)
             self._release(now)
             self._link.tell_dropped()

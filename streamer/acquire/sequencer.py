@@ -47,6 +47,7 @@ class Sequencer:
         self._held: list[Piece] = []
         self._held_since: float | None = None
         self._has_run = self._slept = False
+        self._absent_until = -math.inf
         self._rate = RateCheck(stream)
         self.reopen(stream)
 
@@ -66,6 +67,10 @@ class Sequencer:
     def wake(self) -> None:
         """The computer has slept, so that a counter or a silence proves nothing."""
         self._slept = True
+
+    def note_absence(self, until: float) -> None:
+        """The device has not been read for a while, as when the process was suspended."""
+        self._absent_until = until
 
     def add(self, chunk: Chunk, arrival: float) -> None:
         """Take a chunk."""
@@ -123,7 +128,7 @@ class Sequencer:
         stamp, arrival = first[-1][0].stamp, first[-1][1]
         on_host = stamp is not None and is_host_time(stamp, arrival)
         self._unit = 1000.0 ** round(math.log(max(ratio, 1.0), 1000))
-        self._rate.by_stamps = on_host and self._unit == 1
+        self._rate.by_stamps = self._gaps.on_host = on_host and self._unit == 1
         for chunk, arrival in first:
             self.add(chunk, arrival)
 
@@ -139,6 +144,7 @@ class Sequencer:
         pause = 0.0 if self._arrival is None else max(arrival - self._arrival, 0.0)
         piece = Piece(index, chunk.samples, arrival, pause, stamp, own, cycle, index > self._end)
         piece.resumes, piece.reopened = restarted or self._slept, restarted
+        piece.unread = abs(arrival - self._absent_until) < _FIRST_LOOK and not piece.resumes
         self._reopened = self._slept = False
         self._end, self._arrival = piece.end, arrival
         if own is None or chunk.stamps is None or self._unit is None:

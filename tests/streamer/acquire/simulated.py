@@ -73,8 +73,9 @@ def numbering(now, numbers):
 class Sequenced:
     """What comes out for some deliveries. It checks that every sample does, in order."""
 
-    def __init__(self, timed, rate, adapter):
+    def __init__(self, timed, rate, adapter, absent_until=-math.inf):
         sequencer, self.pieces, self.rates = Sequencer(Stream("s", rate, CHANNELS)), [], []
+        sequencer.note_absence(absent_until)
         self.holds = []
         """For each piece, its arrival and for how long it was held."""
         before = timed[0][0]

@@ -133,6 +133,37 @@ def test_the_gap_of_a_buffer_that_overflowed_comes_after_what_it_held(modulus):
     assert found.tolist() == numbers.tolist()
 
 
+def test_without_a_counter_what_waited_in_the_port_of_a_held_reader_comes_before_the_gap():
+    numbers = np.r_[:4000, 9000:11_000]
+    timed = arrivals(numbers, RATE, lump=0.01)
+    held = [(START + 9 + at * 1e-4, group) for at, group in enumerate(np.split(numbers[2000:4000], 4))]
+    result = Sequenced(timed[:200] + held + timed[400:], RATE, board(RATE, 0), absent_until=START + 9)
+    assert result.indices == pytest.approx(numbers, abs=3)
+
+
+@pytest.mark.parametrize("kind", ["counter", "stamps"])
+def test_an_absence_is_counted_though_a_backlog_with_small_losses_follows_the_reopening(kind):
+    numbers = np.r_[:2000, 7000:9000, 9400:14_000]
+    ready = stalled(numbers / RATE, 6.9999, 2, 2)
+    timed = deliveries(numbers, np.where(numbers > 9000, np.maximum(ready, 11), ready), 0.01)
+    make = {"counter": lambda: board(RATE, 2**16), "stamps": lambda: inlet(STAMPS["counted"])}[kind]
+    adapters = [make(), make()]
+
+    def adapter(now, group):
+        if now > START + 5 and len(adapters) == 2:
+            del adapters[0]
+            yield Stream("s", RATE, CHANNELS)
+        yield from adapters[0](now, group)
+
+    assert Sequenced(timed, RATE, adapter).lost == pytest.approx(5400, abs=5)
+
+
+def test_a_loss_at_the_end_of_a_very_long_backlog_is_no_leap_of_the_clock():
+    numbers = np.r_[:151_700, 151_767:154_000]
+    timed = deliveries(numbers, stalled(numbers / RATE, 2, 75, 2), 0.05)
+    assert Sequenced(timed, RATE, inlet(STAMPS["counted"])).lost == 67
+
+
 def test_a_small_loss_soon_after_a_large_one_does_not_move_it():
     numbers = np.r_[:2000, 4048:4200, 4203:6000]
     assert counted(arrivals(numbers, RATE), RATE, 256).tolist() == numbers.tolist()
