@@ -213,11 +213,12 @@ class SerialDevice:
         """Why no samples come, once. Silence in mid-run is left to the daemon's stall alarm."""
         decoder, name, waited = self._decoder, self._port.name, now - self._decoded
         if waited > _TELL_JUNK and self._junk + decoder.rejected - self._rejected > _JUNK_BYTES:
-            bauds = self._baud if self._channels else " or ".join(map(str, self._bauds))
-            text = (
-                f"Bytes arrive but no valid frames on {name}, read as {decoder.options.protocol} at {bauds} "
-                f"baud. Try another --baud or --protocol. {decoder.advice}"
-            )
+            text = f"Bytes arrive but no valid frames on {name}, read as {decoder.options.protocol}"
+            if self._channels or len(self._bauds) == 1:
+                text += f" at {self._baud} baud. Try"
+            else:
+                text += f". It is being tried at {', '.join(map(str, self._bauds))} baud. If none fits, try"
+            text += f" another --baud or --protocol. {decoder.advice}"
         elif waited > _TELL_SILENCE + 4 / (decoder.rate or 1e9) and self._indexer is None:
             if self._channels:
                 text = f"Too few samples come from {name} to measure their rate. Give it with --rate."
