@@ -15,9 +15,11 @@ So a sample that arrived, however late, must be in the recording and not in the 
 three frames of damage.
 
 What no receiver can know is counted apart. A protocol without a checksum passes damaged values. The length of
-an unplugging, or of an overrun without a counter, is estimated from the clock, and here may be off by 0.25 s.
-What was sent before the daemon first read a device is no part of the session. What an emptied file held is
-read from a copy. Needs Linux or macOS, and the `benchmark` extra.
+an unplugging, or of an overrun without a counter, is estimated from the clock, and here may be off by 0.25 s;
+so may the place of an overrun that outlasts a counter. What was sent before the daemon first read a device is
+no part of the session. What an emptied file held is read from a copy.
+
+Needs Linux or macOS, and the `benchmark` extra.
 """
 
 import argparse
@@ -171,6 +173,7 @@ def _verdict(measure: str, audit: Audit, status: Mapping[str, Any], rate: float)
     yield Row(measure, result, "each sample recorded or counted", not audit.breaches)
     apart = [f"{audit.before:,} sent before the daemon read"] if audit.before else []
     apart += [f"{audit.garbled:,} recorded with damage that no checksum shows"] if audit.garbled else []
+    apart += [f"{audit.misplaced:,} on the wrong side of an overrun"] if audit.misplaced else []
     if audit.outages:
         true, counted = map(sum, zip(*audit.outages, strict=True))
         worst = max((estimate - length for length, estimate in audit.outages), key=abs) / rate

@@ -30,6 +30,8 @@ class Audit:
     """Recorded with values that were damaged on the way, which no checksum was there to show."""
     outages: list[tuple[int, int]] = field(default_factory=list)
     """The true and the counted length of each unplugging, and each overrun that no counter shows."""
+    misplaced: int = 0
+    """Recorded on the wrong side of an overrun, whose place no counter showed."""
     before: int = 0
     """Sent before the first that the daemon took."""
     breaches: list[str] = field(default_factory=list)
@@ -44,7 +46,10 @@ class Audit:
 def audit_live(
     truth: Truth, fates: Array, checked: bool, indices: Array, values: Array, status: Mapping[str, Any]
 ) -> Audit:
-    """Each row tells which sample it is, so each step in the index can be held against the true one."""
+    """Each row tells which sample it is, so each step in the index can be held against the true one.
+
+    `checked` says that the link has a checksum, and stamps or a counter that outlasts any gap.
+    """
     numbers = truth.numbers(values)
     exact = np.flatnonzero((numbers >= 0) & (numbers < len(fates)))
     audit = Audit(recorded=len(exact))
@@ -57,11 +62,27 @@ def audit_live(
     if left := int((fates[numbers[-1] + 1 :] == WHOLE).sum()):
         audit.breaches.append(f"the last {left} samples are neither recorded nor counted")
     true, counted, garbled = (np.diff(each) - 1 for each in (numbers, indices, exact))
+    if not checked:
+        audit.misplaced = _put_back(true, counted, round(ESTIMATE_LIMIT * truth.rate))
     for at in np.flatnonzero(true | counted | garbled):
         _judge_gap(
             audit, truth.rate, fates, checked, *(int(each[at]) for each in (numbers, true, counted, garbled))
         )
     return audit
+
+
+def _put_back(true: Array, counted: Array, reach: int) -> int:
+    """Move each count that is within `reach` rows of a long gap that lacks it. Gives the rows passed."""
+    rows = 0
+    for gap in np.flatnonzero(true - counted > reach):
+        first = max(gap - reach, 0)
+        surplus = (counted - true)[first : gap + reach + 1]
+        if (most := surplus.max()) > reach:
+            at = first + int(surplus.argmax())
+            counted[at] -= most
+            counted[gap] += most
+            rows += abs(at - int(gap))
+    return rows
 
 
 def _judge_gap(

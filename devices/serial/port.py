@@ -13,6 +13,8 @@ from streamer.errors import DeviceLost, UserError
 
 _WAIT = 0.05
 _MOST_BYTES = 65536
+_LINE_BUFFER = 1000
+"""Bytes. A terminal driver gives at most 1 KiB at a time on macOS, and 4 on Linux."""
 
 
 class Port:
@@ -43,7 +45,7 @@ class Port:
             if not select.select(self._descriptors, (), (), _WAIT)[0]:
                 return b""
             if data := os.read(self._descriptors[0], _MOST_BYTES):
-                return data
+                return data if len(data) < _LINE_BUFFER else self._drained(data)
         except BlockingIOError:
             return b""
         except OSError:
@@ -68,6 +70,15 @@ class Port:
         """Release the port, even if it is gone."""
         with suppress(OSError):
             self._serial.close()
+
+    def _drained(self, data: bytes) -> bytes:
+        """With the rest of a backlog, which a busy computer would take in too slowly, a buffer at a time."""
+        with suppress(OSError):
+            while len(data) < _MOST_BYTES and (more := os.read(self._descriptors[0], _MOST_BYTES)):
+                data += more
+                if len(more) < _LINE_BUFFER:
+                    break
+        return data
 
     def _gone(self) -> DeviceLost:
         return DeviceLost(f"{self.name} has been disconnected. Check its cable; it is being tried again.")

@@ -48,6 +48,13 @@ def test_a_live_recording_that_cheats_is_caught(cheat, breach):
     assert breach in found
 
 
+def test_only_a_gap_that_no_counter_shows_may_be_a_little_out_of_place():
+    early = SENT + 1000 * ((SENT >= 190) & (SENT < 200))
+    assert len(live(indices=early).breaches) == 2
+    audit = live(indices=early, checked=False)
+    assert (audit.breaches, audit.misplaced) == ([], 10)
+
+
 def test_an_unplugging_excuses_no_samples_that_came_before_it():
     fates = np.repeat([WHOLE, UNSENT, WHOLE], [500, 100, 100])
     numbers = np.r_[:100, 600:700]

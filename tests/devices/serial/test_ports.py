@@ -4,6 +4,7 @@ import errno
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -274,6 +275,15 @@ def test_a_pulled_cable_is_a_lost_device(tmp_path):
         emulator.unplug()
         with pytest.raises(DeviceLost, match="disconnected"):
             listener.until(lambda: False)
+
+
+def test_a_backlog_is_read_in_one_go(tmp_path):
+    with (
+        Emulator(boards.Text(), tmp_path / "port", paced=False) as emulator,
+        closing(port.Port(str(emulator.path), 115200)) as opened,
+    ):
+        sent = 10_000 - emulator.write(bytes(10_000))
+        assert len(opened.read()) == sent
 
 
 @pytest.fixture
