@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 _BUCKET = 0.1
 """Seconds, of which the promptest sample stands for all: a sample can be late, but never early."""
-_WINDOWS = tuple(round(6 * 2 ** (step / 2)) for step in range(16))
+_WINDOWS = tuple(round(5.5 * 2 ** (step / 2)) for step in range(16))
 """Buckets. The longest shows a drift just past a crystal's, and the shortest a gross one at once."""
+_FEWEST = 10
+"""Buckets, once a stream has run. A few lumps that come later and later may be a reader short of time."""
 _JITTER = 0.02
 """Seconds by which lag may wander, beyond the link's pauses, with which it can beat."""
 _FLAT = 50
@@ -74,6 +76,8 @@ class Drift:
         points = self._points
         for count in sorted({min(count, len(points)) for count in _WINDOWS if len(points) > 5}, reverse=True):
             first, last = points[-count], points[-1]
+            if count < _FEWEST and len(points) > 2 * _FEWEST:
+                break
             span, rise = last.position - first.position, last.lag - first.lag
             moved = rise if rise > 0 else first.floor - last.lag
             if span + rise < shortest or moved < max(_JITTER, tolerance * span):

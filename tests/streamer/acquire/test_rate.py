@@ -68,6 +68,14 @@ def test_small_losses_that_nothing_announces_are_no_other_rate():
     assert sequenced("counter", 1000, taken + 0.1 * (taken // 4), lump=0.05).rates == []
 
 
+def test_a_reader_that_is_short_of_time_for_two_seconds_sees_no_other_rate():
+    taken = np.arange(12_000) / 1000
+    late = np.interp(taken, [5, 6.5, 6.6], [0, 0.65, 0])
+    ready = np.maximum.accumulate(taken + late)
+    ready = np.where((taken > 5) & (taken < 6.6), np.ceil(ready * 4) / 4, ready)
+    assert sequenced("counter", 1000, taken, np.maximum.accumulate(ready)).rates == []
+
+
 def test_true_stamps_are_kept_while_their_link_falls_behind_and_catches_up():
     taken = np.arange(25_000) / 1000
     ready = np.interp(taken, [0, 10, 12, 18, 25], [0, 10, 14, 18, 25])
