@@ -234,7 +234,7 @@ class GapFinder:
             cycles = round(samples / cycle) * cycle
             if abs(cycles - samples) < _SLACK * self._rate + 1:
                 return cycles
-            unwrapped = backlog.jumped and cycle > backlog.silence * self._rate
+            unwrapped = (backlog.jumped or first.unread) and cycle > backlog.silence * self._rate
             if unwrapped or (backlog.silence < _RESTART and not first.resumes):
                 return 0
         elif backlog.silence < _LONG_SILENCE and not (first.resumes or first.step):

@@ -164,6 +164,14 @@ def test_a_loss_at_the_end_of_a_very_long_backlog_is_no_leap_of_the_clock():
     assert Sequenced(timed, RATE, inlet(STAMPS["counted"])).lost == 67
 
 
+def test_a_wide_counter_is_believed_while_a_starved_reader_stays_behind():
+    numbers = np.arange(10_000)
+    ready = np.where(numbers >= 2000, np.minimum(numbers / RATE + 1.2, 6), 0)
+    timed = deliveries(numbers, np.maximum(ready, numbers / RATE), 0.01)
+    result = Sequenced(timed, RATE, board(RATE, 2**16), absent_until=START + 3.2)
+    assert (result.lost, result.rates) == (0, [])
+
+
 def test_a_small_loss_soon_after_a_large_one_does_not_move_it():
     numbers = np.r_[:2000, 4048:4200, 4203:6000]
     assert counted(arrivals(numbers, RATE), RATE, 256).tolist() == numbers.tolist()
