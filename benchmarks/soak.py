@@ -16,8 +16,8 @@ three frames of damage.
 
 What no receiver can know is counted apart. A protocol without a checksum passes damaged values. The length of
 an unplugging, or of an overrun without a counter, is estimated from the clock, and here may be off by 0.25 s;
-so may the place of an overrun that outlasts a counter. What was sent before the daemon first read a device is
-no part of the session. What an emptied file held is read from a copy.
+the place of an overrun that outlasts a counter, by 0.5 s. What was sent before the daemon first read a device
+is no part of the session. What an emptied file held is read from a copy.
 
 Needs Linux or macOS, and the `benchmark` extra.
 """

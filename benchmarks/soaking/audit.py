@@ -12,6 +12,8 @@ from benchmarks.soaking.truth import SPOILED, UNSENT, WHOLE, Array, Truth
 
 ESTIMATE_LIMIT = 0.25
 """Seconds by which the length of an unplugging may be off, and of signal that it may find under way."""
+_PLACE_LIMIT = 0.5
+"""Seconds. What a board has kept back comes in one read with the port's old backlog, but after the gap."""
 _REACH = 3
 """Frames on either side of damage that it may take along."""
 
@@ -63,7 +65,7 @@ def audit_live(
         audit.breaches.append(f"the last {left} samples are neither recorded nor counted")
     true, counted, garbled = (np.diff(each) - 1 for each in (numbers, indices, exact))
     if not checked:
-        audit.misplaced = _put_back(true, counted, round(ESTIMATE_LIMIT * truth.rate))
+        audit.misplaced = _put_back(true, counted, round(_PLACE_LIMIT * truth.rate))
     for at in np.flatnonzero(true | counted | garbled):
         _judge_gap(
             audit, truth.rate, fates, checked, *(int(each[at]) for each in (numbers, true, counted, garbled))

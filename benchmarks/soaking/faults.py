@@ -46,10 +46,12 @@ class Troubles:
                 yield random.uniform(0.5, 1.5) * self._goes_on()
             if self._goes_on() and not self._holding:
                 self._away += 1
+                yield from _until_it_flows(sender, samples)
                 yield from random.choice([self._stall, self._unplug])(sender)
                 yield from _until_it_runs(sender, samples)
                 self._away -= 1
         yield from _until(lambda: not self._holding, "the daemon is held for ever")
+        yield from _until_it_flows(sender, samples)
         sender.hush()
         yield _SETTLING
 
@@ -118,6 +120,12 @@ def _empty(path: Path, copy: Path, daemon: Child) -> Path:
 def _until_it_runs(sender: Sender, samples: Callable[[], int]) -> Steps:
     wanted = samples() + 2 * sender.truth.rate
     yield from _until(lambda: samples() >= wanted, f"{sender.truth.name} is plugged in, but is not read")
+
+
+def _until_it_flows(sender: Sender, samples: Callable[[], int]) -> Steps:
+    """After a long hold, TCP may keep the backlog at the sender until its next window probe, 30 s later."""
+    yield from _until_it_runs(sender, samples)
+    yield 2.0
 
 
 def _until(condition: Callable[[], bool], failure: str) -> Steps:
