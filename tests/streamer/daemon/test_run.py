@@ -52,11 +52,10 @@ def test_results_do_not_depend_on_replay_speed_and_the_pace_does_not_run_ahead()
     flags = ["run", DATA / "grip.csv", "--seconds", 6, "--print", "envelope,activation,burst"]
     fast = printed(*flags, "--speed", "max")
     with Daemon(*flags[1:], "--speed", 5) as daemon:
-        envelope = daemon.subscribe("grip/envelope")
-        first(envelope)
-        epoch = daemon.request("status")["epoch"]
-        last = first(envelope, lambda message: message.time > 5.5)
-        assert time.time() - epoch >= last.time / 5
+        envelope, itself = daemon.subscribe("grip/envelope"), daemon.subscribe("myostream/daemon")
+        last, now = first(envelope, lambda message: message.time > 5.5), time.time()
+        *_, newest = iter(lambda: itself.receive(0), None)
+        assert now - newest["epoch"] >= last.time / 5
         assert daemon.wait() == 0
         slow = [json.loads(line) for line in daemon.stdout.splitlines()]
     for topic in ("grip/envelope", "grip/activation"):
