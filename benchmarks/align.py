@@ -4,6 +4,8 @@ The rig is 150 s long: a digital reference at 1 kHz, and devices whose crystals 
 minutes. Each trial draws the code's start, the lags and the devices' drifts anew. The error of a trial is the
 largest over the whole overlap; the drift's is against the true mean over it.
 
+The camera that changes its rate films an LED for 60 s, with exposures too short to show part of an edge.
+
 By envelope, two devices at 1000 and 200 Hz see the same contractions for 60 s, each with its own noise, and
 the second is clipped to 8 bits. Unrelated pairs contract at the same pace, but at other moments.
 """
@@ -21,6 +23,7 @@ from dsp.prbs import Code
 from dsp.simulate import Clock, Rig
 from dsp.simulate.wiring import Wiring
 from dsp.sync.finder import find_edges
+from streamer.offline.align.frames import Frames
 
 SECONDS = 150
 DEVICES = {
@@ -41,6 +44,11 @@ def rows() -> Iterator[Row]:
         yield Row(f"{name}: error, median of {trials}", result, "60 µs", bool(errors.max() <= 60e-6))
         yield Row(f"{name}: drift, worst", f"{drifts.max():.2f} ppm", "1 ppm", bool(drifts.max() <= 1))
     yield Row("True lag within `uncertainty`", f"{np.mean(inside):.0%}", "about 95 %", np.mean(inside) >= 0.9)
+    for chip in (0.097, 0.1):
+        errors = np.array([_filmed(chip, seed) for seed in range(20)])
+        measure = f"30, 24, then 30 frames a second, chips of {chip * 1e3:g} ms: lag error, median of 20"
+        result = f"{np.median(errors) * 1e3:.1f} ms, worst {errors.max() * 1e3:.1f} ms"
+        yield Row(measure, result, "2 ms", bool(errors.max() <= 2e-3))
     yield from _envelope_rows()
 
 
@@ -61,6 +69,16 @@ def _trial(rate: float, wiring: Wiring, seed: int) -> tuple[float, float, bool]:
         abs(errors[-1] - errors[0]) / times[-1] * 1e6,
         abs(errors[0]) <= fit.uncertainty,
     )
+
+
+def _filmed(chip: float, seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    level, lag = Code(seed=seed + 1, chip_rate=1 / chip).level, rng.uniform(1, 8)
+    times = np.concatenate([20 * at + np.arange(20 * rate) / rate for at, rate in enumerate((30, 24, 30))])
+    led = level(lag + times) + rng.normal(0, 0.01, len(times))
+    frames = Frames(times, np.arange(float(len(times))), 1 / 24, lambda: [(times, led[:, None])])
+    reference = Line(find_edges(level(np.arange(70_000) / 1000), 1000), 1e-3)
+    return abs(float(fit_lines(frames.line(0), reference).map(0.0)) - lag)
 
 
 def _activity(clock: Clock, seed: int, seconds: int = 60) -> Activity:
