@@ -1,6 +1,7 @@
 """`myostream devices`, with finders that are made up."""
 
 import importlib.metadata
+import sys
 from types import SimpleNamespace
 
 from streamer.cli.devices import devices
@@ -15,8 +16,9 @@ def test_each_device_has_one_line_and_a_broken_finder_hides_none(monkeypatch, ca
     monkeypatch.setattr(importlib.metadata, "entry_points", lambda group: finders)
     devices()
     out, err = capsys.readouterr()
+    quote = '"' if sys.platform == "win32" else "'"
     assert out.splitlines() == [
         "myostream run serial:COM3   # Uno",
-        "myostream run 'lsl:my amp'  # two lines ",
+        f"myostream run {quote}lsl:my amp{quote}  # two lines ",
     ]
     assert "cannot look for broken devices" in err
