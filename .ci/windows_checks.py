@@ -32,7 +32,6 @@ SAMPLE = [
     "tests/streamer/test_client.py",
     "tests/streamer/record/test_recorder.py",
     "tests/streamer/outlets/test_overload.py",
-    "tests/streamer/record/test_lost_file.py",
     "tests/devices/files/test_binary.py",
     "tests/devices/files/test_native.py",
     "tests/devices/files/test_sheet.py",

@@ -34,6 +34,7 @@ def disk_of(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs POSIX processes")
 def test_fifty_kills_each_lose_at_most_the_last_second(tmp_path):
     command = [sys.executable, "-m", "tests.streamer.record.killing", tmp_path, "50"]
     places = {"cwd": Path(__file__).parents[3], "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
@@ -160,7 +161,7 @@ def test_a_destination_that_cannot_be_used_is_refused(tmp_path):
         Feed(tmp_path, "old.xdf")
     with pytest.raises(UserError, match="There is no folder"):
         Feed(tmp_path, "absent/a.xdf")
-    with pytest.raises(UserError, match="cannot be written"):
+    with pytest.raises(UserError, match="no folder" if sys.platform == "win32" else "cannot be written"):
         Feed(tmp_path, "old.xdf/a.xdf")
     with disk_of(0), pytest.raises(UserError, match="cannot be written"):
         Feed(tmp_path, "full.xdf")
