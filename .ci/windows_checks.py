@@ -14,6 +14,8 @@ import pytest
 import pyxdf
 from matplotlib.image import imread
 
+from streamer import NoDaemon, request
+from streamer.bus.keys import create_pair
 from tests import running
 from tests.devices.lsl.sender import sending
 from tests.devices.serial.boards import Bitalino
@@ -108,6 +110,15 @@ def test_a_console_shows_the_log_in_the_right_letters(monkeypatch):
         assert daemon.wait() == 0 and "µVé:" in screen.decode(), screen
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_bus_with_keys_answers_a_trusted_client_and_no_stranger(tmp_path):
+    ours, theirs = create_pair(tmp_path / "ours", "daemon"), create_pair(tmp_path / "theirs", "stranger")
+    shutil.copy(ours, theirs.parent)
+    with closable("sim", keys=ours.parent) as daemon:
+        daemon.until(lambda status: "sim" in status["sources"])
+        with pytest.raises(NoDaemon):
+            request("status", bus=daemon.bus, keys=theirs.parent)
 
 
 def test_threads_take_turns_of_a_whole_millisecond():

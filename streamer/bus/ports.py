@@ -30,12 +30,9 @@ class Ports:
             self.context: Context = zmq.Context()
             stack.callback(self.context.destroy)
             if keys:
-                from zmq.auth.thread import ThreadAuthenticator
+                from streamer.bus.authentication import authenticating
 
-                authenticator = ThreadAuthenticator(self.context)
-                authenticator.start()
-                stack.callback(authenticator.stop)
-                authenticator.configure_curve_callback("*", keys)
+                stack.enter_context(authenticating(self.context, keys))
             self.data = self._bind(zmq.XPUB, DATA)
             self.commands = self._bind(zmq.ROUTER, COMMANDS)
             self.publishers = self._bind(zmq.ROUTER, PUBLISHERS)
