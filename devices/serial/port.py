@@ -113,7 +113,7 @@ def _explain(name: str, error: Exception) -> DeviceLost | UserError:
             f"Permission to open {name} is denied. On Linux, join the port's group "
             "(sudo usermod -aG dialout $USER) and log in again."
         )
-    elif number == errno.EISDIR or f"({errno.ENOTTY}," in text:
+    elif number == errno.EISDIR or f"({errno.ENOTTY}," in text or os.path.isfile(name):  # noqa: PTH113
         return UserError(
             f"{name} is not a serial port. To replay a file, leave out `serial:`. {ports_here()}"
         )

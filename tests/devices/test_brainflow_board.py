@@ -96,11 +96,11 @@ def test_a_rate_is_sent_when_the_board_can_take_it(driver, board, calls):
         other.take(1)
 
 
-def test_mistakes_name_their_remedy(tmp_path):
+def test_mistakes_name_their_remedy():
     with pytest.raises(UserError, match="Did you mean 'cyton'"):
         Listener("brainflow:cytn")
     with pytest.raises(DeviceLost, match="no serial port"):
-        Listener("brainflow:cyton", serial_port=str(tmp_path / "none"))
+        Listener("brainflow:cyton", serial_port="/dev/none")
     with pytest.raises(UserError, match="serial_port"), Listener("brainflow:cyton") as listener:
         listener.take(1)
 
