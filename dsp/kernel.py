@@ -32,6 +32,8 @@ def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]
 
     `fused` allows multiply-add in one rounding, which is faster but not SciPy's result bit for bit.
     """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")
     fastmath = {"contract"} if fused else False
     build = numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
     # The compiled function itself: choosing among signatures would take a third of a small call.

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import ArrayLike, NDArray
@@ -231,3 +231,7 @@ def write(_: Any, samples: Any, row: Any, group: Any, x: Any) -> Any:
         _call(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), x, pointer, _I32(8), mask)
 
     return types.none(samples, types.int64, types.int64, _LANES), _access(whole, partial)
+
+
+if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    from dsp.plain_lanes import fields, lanes, larger, read, smaller, some, sqrt, where, write  # noqa: F401
