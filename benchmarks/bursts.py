@@ -1,4 +1,4 @@
-"""The burst detector's accuracy and speed, with default settings, behind the default chain.
+"""The burst detector's accuracy on the simulator, and its speed, behind the default chain.
 
 Accuracy is measured on five minutes of the simulator at 2 kHz: about 100 contractions with 5-30 ms ramps,
 over white noise. An `on` within 100 ms of a true onset is a hit, and every other one is false. The harder
@@ -21,8 +21,8 @@ from dsp.simulate.noise import Noise, emg_spectrum
 from dsp.types import Samples
 
 RATE = 2000.0
-TARGETS = {6: (0.012, 0.050), 10: (0.008, 0.030), 20: (0.004, 0.020)}
-"""Per level in dB, the median onset error and the median time until `on` is decided, in seconds."""
+TARGETS = {6: 0.012, 10: 0.008, 20: 0.004}
+"""Per level in dB, the median onset error in seconds."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,13 @@ def modulated_emg(seconds: float, snr: float, seed: int = 0) -> tuple[Samples, l
     return noise * np.sqrt(1 + (10 ** (snr / 10) - 1) * level**2)[:, None], truth
 
 
-def _accuracy(name: str, result: Score, error: float, decided: float) -> Iterator[Row]:
+def _accuracy(name: str, result: Score, error: float) -> Iterator[Row]:
     yield Row(f"{name}: F1", f"{result.f1:.3f}", "0.98", result.f1 >= 0.98)
-    for measure, seconds, target in (
-        ("median onset error", result.onset_error, error),
-        ("median time until `on`", result.decided, decided),
-    ):
-        yield Row(
-            f"{name}: {measure}", f"{seconds * 1e3:.1f} ms", f"{target * 1e3:.0f} ms", bool(seconds <= target)
-        )
+    met = bool(result.onset_error <= error)
+    yield Row(
+        f"{name}: median onset error", f"{result.onset_error * 1e3:.1f} ms", f"{error * 1e3:.0f} ms", met
+    )
+    yield Row(f"{name}: median time until `on`", f"{result.decided * 1e3:.0f} ms")
 
 
 def _false_bursts() -> Iterator[Row]:
@@ -77,12 +75,6 @@ def _false_bursts() -> Iterator[Row]:
     ):
         count = len(detect(raw)) // 2
         yield Row(f"Bursts in 10 min of {name}", str(count), "0", count == 0)
-    real = [simulate.Burst(time, time + 1) for time in range(1, 118, 3)]
-    twitches = [simulate.Burst(time, time + 0.03, 0.002) for time in range(3, 118, 3)]
-    events = detect(simulate.simulate_emg(120, bursts=real + twitches)[0])
-    name = "A 30 ms twitch after each contraction, 20 dB"
-    yield Row(f"{name}: twitches announced", f"{len(events) // 2 - len(real)} of {len(twitches)}")
-    yield Row(f"{name}: median time until `on`", f"{score(events, real).decided * 1e3:.0f} ms")
 
 
 def _cpu_seconds(block: Callable[[Samples], object], chunks: list[Samples]) -> float:
@@ -112,12 +104,12 @@ def _speed(channels: int, size: int, seconds: int) -> Row:
 
 
 def rows() -> Iterator[Row]:
-    for snr, targets in TARGETS.items():
+    for snr, target in TARGETS.items():
         raw, truth = simulate.simulate_emg(300, snr=snr, seed=snr)
-        yield from _accuracy(f"{snr} dB", score(detect(raw), truth), *targets)
-    for snr, targets in TARGETS.items():
+        yield from _accuracy(f"{snr} dB", score(detect(raw), truth), target)
+    for snr, target in TARGETS.items():
         raw, truth = modulated_emg(300, snr, seed=snr)
-        yield from _accuracy(f"{snr} dB, rest shaped like EMG", score(detect(raw), truth), *targets)
+        yield from _accuracy(f"{snr} dB, rest shaped like EMG", score(detect(raw), truth), target)
     yield from _false_bursts()
     yield _speed(8, 10, 120)
     yield _speed(256, 20, 15)

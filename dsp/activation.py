@@ -6,15 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.kernel import FLOAT, INPUT, INT, MATRIX, checked, kernel
+from dsp.kernel import FLOAT, INPUT, INT, MATRIX, TINY, checked, kernel
 from dsp.types import Samples
 
 _SMOOTHING = 0.15
 """Seconds. The range is taken from a smoothed amplitude, so that one spike does not set it."""
 _SETTLING = 0.5
 """Seconds of signal before a level may count as the lowest seen."""
-_LEAST_RANGE = 10.0
-"""Until a contraction has been seen, 1 stands for this many times the rest level."""
+_LEAST_RANGE, _SENSOR_RANGE = 10.0, 1.4
+"""Until a contraction has been seen, 1 stands for this many times the rest level. A sensor's rest level may
+be mostly its offset."""
+_BLOCK, _SURGE = 0.15, 1.3
+"""Towards the range, a value counts as this multiple at most of the least in this block of seconds and the
+one before. So a wild sample, whose echo is shorter, leaves no trace."""
+_SMOOTH, _AGE, _LOWEST, _HIGHEST, _NOW, _BEFORE, _SENSOR = range(7)
 
 
 class Activation:
@@ -22,9 +27,13 @@ class Activation:
 
     def __init__(self, rate: float, channels: int) -> None:
         self._step, self._settling = 1 - math.exp(-1 / (_SMOOTHING * rate)), math.ceil(_SETTLING * rate)
-        self._state = np.zeros((4, channels))  # smoothed, samples since a break, lowest, highest
-        self._state[2] = np.inf
-        self._levels = np.full((2, channels), np.nan)
+        self._block, self._levels = math.ceil(_BLOCK * rate), np.full((2, channels), np.nan)
+        self._state = np.zeros((_SENSOR + 1, channels))
+        self._state[[_LOWEST, _NOW, _BEFORE]] = np.inf
+
+    def restart(self, column: int, rest: float | None) -> None:
+        """Forget a channel's range. An envelope sensor comes with its level at rest, or with 0."""
+        self._state[:, column] = 0, 0, rest or np.inf, 0, np.inf, np.inf, rest is not None
 
     @property
     def calibrated(self) -> list[bool]:
@@ -39,35 +48,47 @@ class Activation:
         """(n, channels) in and out, from 0 to 1; NaN stays NaN."""
         amplitude = checked(amplitude, self._state.shape[1])
         out = np.empty(amplitude.shape)
-        _scale(amplitude, self._state, self._levels, self._step, self._settling, out)
+        _scale(amplitude, self._state, self._levels, self._step, self._settling, self._block, out)
         return out
 
 
-@kernel(INPUT, MATRIX, MATRIX, FLOAT, INT, MATRIX)
+@kernel(INPUT, MATRIX, MATRIX, FLOAT, INT, INT, MATRIX)
 def _scale(
     amplitude: Samples,
     state: NDArray[np.float64],
     levels: NDArray[np.float64],
     step: float,
     settling: int,
+    block: int,
     out: Samples,
 ) -> None:
-    smooth, age, lowest, highest = state[0], state[1], state[2], state[3]
+    smooth, age, lowest, highest = state[_SMOOTH], state[_AGE], state[_LOWEST], state[_HIGHEST]
+    now, before, sensor = state[_NOW], state[_BEFORE], state[_SENSOR]
     for row in range(amplitude.shape[0]):
         for channel in range(amplitude.shape[1]):
             value = amplitude[row, channel]
-            if not 0 < value < np.inf:  # a dead or invalid channel says nothing of the rest level
+            # A dead or invalid channel says nothing of the rest level, but a sensor may rest at 0.
+            if not (0 < value < np.inf or (value == 0 and sensor[channel])):
                 age[channel] = 0
                 out[row, channel] = 0.0 if value <= 0 else np.nan
                 continue
             age[channel] += 1
-            smooth[channel] += max(step, 1 / age[channel]) * (value - smooth[channel])
+            if int(age[channel]) % block == 0:
+                before[channel], now[channel] = now[channel], value
+            now[channel] = min(now[channel], value)
+            counted = min(value, _SURGE * min(now[channel], before[channel]))
+            smooth[channel] += max(step, 1 / age[channel]) * (counted - smooth[channel])
             if age[channel] >= settling:
                 lowest[channel] = min(lowest[channel], smooth[channel])
                 highest[channel] = max(highest[channel], smooth[channel])
             rest, maximal = levels[0, channel], levels[1, channel]
             if np.isnan(rest):
                 # The lowest level seen lies a little under the usual one at rest.
-                rest = 1.3 * (lowest[channel] if lowest[channel] < np.inf else smooth[channel])
-                maximal = max(highest[channel], _LEAST_RANGE * rest)
+                least = lowest[channel] if lowest[channel] < np.inf else smooth[channel]
+                maximal = max(
+                    highest[channel],
+                    _SENSOR_RANGE * least if sensor[channel] else _LEAST_RANGE * 1.3 * least,
+                    TINY,
+                )
+                rest = min(1.3 * least, least + 0.1 * (maximal - least))
             out[row, channel] = min(max((value - rest) / (maximal - rest), 0.0), 1.0)

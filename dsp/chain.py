@@ -1,7 +1,10 @@
 """The default EMG chain: decimate, remove mains, band-pass, rectify, smooth."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from dsp.amplitude import AdaptiveAmplitude
 from dsp.baseline import Baseline
@@ -9,6 +12,8 @@ from dsp.decimate import Decimator, decimation_factor
 from dsp.design import bandpass_sos, bandpass_taps, fit_band, group_delay
 from dsp.envelope import make_envelope, output_factor
 from dsp.fir import FirFilter
+from dsp.heart import HeartGate
+from dsp.kernel import HUGE, checked
 from dsp.mains import MainsCanceller
 from dsp.settings import EnvelopeSettings, FilterSettings
 from dsp.sos import SosFilter
@@ -26,7 +31,8 @@ def _outputs(index: int, count: int, factor: int) -> int:
 class EmgChain:
     """Raw EMG in, `filtered` and `envelope` out.
 
-    Output sample k stands for input sample k × factor, and comes as soon as that input has.
+    Output sample k stands for input sample k × factor, and comes as soon as that input has. `sensors` are
+    the columns that hold an envelope already: `filtered` has them as they came.
     """
 
     def __init__(
@@ -35,9 +41,11 @@ class EmgChain:
         channels: int,
         filter: FilterSettings | None = None,
         envelope: EnvelopeSettings | None = None,
+        sensors: Sequence[int] = (),
     ) -> None:
         filter, envelope = filter or FilterSettings(), envelope or EnvelopeSettings()
-        self.band = fit_band(rate, filter)
+        self.sensors, filtering = list(sensors), len(sensors) < channels
+        self.band = fit_band(rate, filter, not filtering)
         self.filtered_factor = decimation_factor(rate, self.band[1])
         self.filtered_rate = rate / self.filtered_factor
         self._step = output_factor(self.filtered_rate, envelope.rate)
@@ -52,10 +60,12 @@ class EmgChain:
             self._decimator = Decimator(rate, channels, self.filtered_factor, self.band[1], filter.engine)
         # Hum goes before the band-pass, which would otherwise ring with it after every gap.
         self._canceller = None
-        if filter.mains != "off":
+        if filtering and filter.mains != "off":
             mains = None if filter.mains == "auto" else float(filter.mains)
             self._canceller = MainsCanceller(self.filtered_rate, channels, mains)
-        self._bandpass, delay = self._make_bandpass(filter)
+        bandpass, delay = self._make_bandpass(filter) if filtering else (None, 0.0)
+        gate = HeartGate(self.filtered_rate, channels) if filtering and filter.heartbeat else None
+        self._blocks = [block for block in (self._decimator, self._canceller, bandpass, gate) if block]
         self.filtered_delay = delay + (self._decimator.delay if self._decimator else 0.0)
         """Seconds by which `filtered` trails the input, in the middle of the band."""
 
@@ -75,10 +85,15 @@ class EmgChain:
 
     def __call__(self, samples: Samples) -> tuple[Samples, Samples]:
         """(n, channels) in, and `filtered` and `envelope` out, each (m, channels); n and m may be 0."""
-        filtered = self._decimator(samples) if self._decimator else samples
-        if self._canceller:
-            filtered = self._canceller(filtered)
-        filtered = self._bandpass(filtered)
+        filtered = samples
+        for block in self._blocks:
+            filtered = block(filtered)
+        if self.sensors:
+            came = checked(samples, self._channels)[
+                -self.index % self.filtered_factor :: self.filtered_factor
+            ]
+            filtered = filtered if self._blocks else np.empty(came.shape)
+            filtered[:, self.sensors] = np.where(np.abs(came) < HUGE, came, np.nan)[:, self.sensors]
         envelope = self._envelope(filtered)
         self.index += len(samples)
         return filtered, self._baseline(envelope) if self._baseline else envelope
@@ -87,11 +102,8 @@ class EmgChain:
         """`count` input samples were lost, and with them the outputs that stand for them."""
         lost = _outputs(self.index, count, self.filtered_factor)
         self.index += count
-        if self._decimator:
-            self._decimator.skip(count)
-        if self._canceller:
-            self._canceller.skip(lost)
-        self._bandpass.skip(lost)
+        for block in self._blocks:
+            block.skip(count if block is self._decimator else lost)
         self._envelope.skip(lost)
 
     def set_envelope(self, settings: EnvelopeSettings) -> None:

@@ -10,6 +10,7 @@ from dsp.settings import DEFAULT_LOW, MAX_ORDER, FilterSettings
 from dsp.types import SettingError
 
 MIN_RATE = 45.0
+MIN_SENSOR_RATE = 18.0
 DEFAULT_HIGH = 450.0
 Band = tuple[float, float]
 
@@ -23,13 +24,20 @@ def check_nyquist(name: str, frequency: float, rate: float, remedy: str) -> None
         )
 
 
-def fit_band(rate: float, settings: FilterSettings) -> Band:
-    """The cut-offs in Hz. Defaults give way to a low rate; what the user chose does not."""
-    if not MIN_RATE <= rate < math.inf:
+def check_rate(rate: float, what: str, sensors_only: bool = False) -> None:
+    """Refuse a rate too low for raw EMG, or even for sensors that send an envelope."""
+    if not (MIN_SENSOR_RATE if sensors_only else MIN_RATE) <= rate < math.inf:
         raise SettingError(
-            f"EMG cannot be filtered at {rate:g} samples a second; it takes about 50 or more. "
+            f"{what} at {rate:g} samples a second; raw EMG takes about 50 or more, and an envelope 20. "
             "Check the rate, or give the channel another role."
         )
+
+
+def fit_band(rate: float, settings: FilterSettings, sensors_only: bool = False) -> Band:
+    """The cut-offs in Hz. Defaults give way to a low rate; what the user chose does not."""
+    check_rate(rate, "EMG cannot be filtered", sensors_only)
+    if sensors_only:
+        return 0.0, rate / 2
     low, high = settings.low, settings.high
     if high is not None:
         check_nyquist("The filter's high cut-off", high, rate, "Lower `high`, or leave it out.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, ROWS, checked, kernel
 from dsp.lanes import (
+    WIDTH,
     Groups,
     fields,
     get_fields,
@@ -27,9 +28,13 @@ HUM_SHARE = 0.5
 """Hum is flagged when it has more power than all the rest."""
 MIN_LEVELS = 48
 """A signal that spans fewer converter steps meets its extremes often without any clipping."""
+_CALM = 50
+"""Frames without a fault after which it is over."""
+Change = tuple[int, str, bool, list[int]]
+"""Where a fault was seen to begin or to be over, its name, whether it began, and its channels."""
 
 # Fields of a channel, then of each frame in its ring.
-_CLIPPING, _FLAT, _HUM, _CLIPPED, _INVALID, _PREVIOUS, _FLOOR, _CEILING, _RING = range(9)
+_CLIPPING, _FLAT, _HUM, _CLIPPED, _INVALID, _PREVIOUS, _FLOOR, _CEILING, _FLOORED, _RING = range(10)
 _HIGH, _LOW, _STEP, _AT_HIGH, _AT_LOW, _AT_LIMIT, _INFERRED, _COUNT, _OFFSET, _SUM, _SQUARES = range(11)
 _COS_50, _SIN_50, _COS_60, _SIN_60, _SIZE = range(11, 16)
 
@@ -41,7 +46,8 @@ def _gather(samples: Samples, waves: Samples, start: int, groups: Groups, slot: 
         first, g = job // len(groups) * ROWS, job % len(groups)
         end = min(first + ROWS, len(samples))
         channel, f = fields(groups, g, 0), fields(groups, g, _RING + slot * _SIZE)
-        previous, floor, ceiling = channel[_PREVIOUS], channel[_FLOOR], channel[_CEILING]
+        previous, ceiling = channel[_PREVIOUS], channel[_CEILING]
+        floor = where(channel[_FLOORED] > 0, np.nan, channel[_FLOOR])
         high, low, step, at_high, at_low = f[_HIGH], f[_LOW], f[_STEP], f[_AT_HIGH], f[_AT_LOW]
         at_limit, count, offset, total, squares = f[_AT_LIMIT], f[_COUNT], f[_OFFSET], f[_SUM], f[_SQUARES]
         cos_50, sin_50, cos_60, sin_60 = f[_COS_50], f[_SIN_50], f[_COS_60], f[_SIN_60]
@@ -90,7 +96,7 @@ def _judge(groups: Groups) -> None:
         by_chance = 2.5 + 200 / levels + 0.03 * count / sqrt(levels)
         periodic = (hum > 0.7) | (abs(8 * energy / (count * span * span) - 1) < 0.05)
         by_chance = where(levels >= MIN_LEVELS, where(periodic, by_chance + 0.12 * count, by_chance), np.inf)
-        top, bottom = at_high > by_chance, at_low > by_chance
+        top, bottom = at_high > by_chance, (at_low > by_chance) & (channel[_FLOORED] == 0)
         for slot in range(FRAMES):
             f = fields(groups, g, _RING + slot * _SIZE)
             hits = where(top & (f[_HIGH] == high), f[_AT_HIGH], 0)
@@ -121,10 +127,16 @@ class Quality:
         margin = 1e-7 * (ceiling - floor)
         set_fields(self._groups, _FLOOR, floor + margin)
         set_fields(self._groups, _CEILING, ceiling - margin)
-        self._filled = self._closed = 0
+        self._filled = self._closed = self._index = 0
+        self._invalid, self._calm = np.zeros(channels), np.zeros((3, channels), np.int64)
+        self._changes: list[Change] = []
 
-    def __call__(self, samples: Samples) -> None:
-        """(n, channels) in; n may be 0."""
+    def allow_floor(self, column: int, allowed: bool) -> None:
+        """Whether a channel may rest on its lower rail, as an envelope does."""
+        self._groups[column // WIDTH, _FLOORED, column % WIDTH] = allowed
+
+    def __call__(self, samples: Samples) -> list[Change]:
+        """(n, channels) in; n may be 0. Gives the faults that begin or end in it."""
         samples = checked(samples, self._channels)
         while len(samples) >= (room := self._size - self._filled):
             _gather(samples[:room], self._waves, self._filled, self._groups, self._closed % FRAMES)
@@ -132,12 +144,15 @@ class Quality:
             samples = samples[room:]
         _gather(samples, self._waves, self._filled, self._groups, self._closed % FRAMES)
         self._filled += len(samples)
+        changes, self._changes = self._changes, []
+        return changes
 
     def skip(self, count: int) -> None:
         """`count` samples were lost. They are not invalid; the verdict rests on those that came."""
         ended, filled = divmod(self._filled + count, self._size)
         if ended:
             self._close_frame()
+            self._index += (ended - 1) * self._size
         self._filled = filled
 
     def report(self) -> list[dict[str, Any]]:
@@ -160,9 +175,28 @@ class Quality:
     def _close_frame(self) -> None:
         _judge(self._groups)
         self._closed += 1
-        self._filled = 0
+        self._filled, self._index = 0, self._index + self._size
+        self._note_changes()
         first = _RING + self._closed % FRAMES * _SIZE
         self._groups[:, first : first + _SIZE] = self._empty
+
+    def _note_changes(self) -> None:
+        groups = self._groups
+        if not (
+            groups[:, _CLIPPING].any()
+            or groups[:, _FLAT].any()
+            or groups[:, _INVALID].any()
+            or self._calm.any()
+        ):
+            return
+        clipping, flat, _, _, invalid = get_fields(groups, slice(_CLIPPING, _INVALID + 1), self._channels)
+        seen = np.array([clipping > 0, (flat > 0) & (self._closed >= FRAMES), invalid > self._invalid])
+        before, self._invalid = self._calm > 0, invalid
+        self._calm = np.where(seen, _CALM, np.maximum(self._calm - 1, 0))
+        for fault, was, now in zip(("clipping", "flat", "invalid"), before, self._calm > 0, strict=True):
+            for began, which in ((True, now & ~was), (False, was & ~now)):
+                if which.any():
+                    self._changes.append((self._index, fault, began, np.flatnonzero(which).tolist()))
 
 
 def _hum_waves(rate: float, size: int) -> Samples:

@@ -21,7 +21,8 @@ def check_range(name: str, value: float | None, lowest: float, highest: float, u
         raise SettingError(f"{name} cannot be {value}{unit}. Choose from {lowest:g} to {highest:g}{unit}.")
 
 
-def _check_choice(name: str, value: object, choices: object) -> None:
+def check_choice(name: str, value: object, choices: object) -> None:
+    """Refuse a value that is not in a `Literal`."""
     if value not in get_args(choices):
         listed = ", ".join(map(str, get_args(choices)))
         raise SettingError(f"{name} cannot be {value!r}. Choose from: {listed}.")
@@ -40,11 +41,13 @@ class FilterSettings:
     kind: FilterKind = "butterworth"
     mains: Mains = "auto"
     engine: Engine = "numba"
+    heartbeat: bool = False
+    """Whether to take heartbeats out."""
 
     def __post_init__(self) -> None:
-        _check_choice("The filter's kind", self.kind, FilterKind)
-        _check_choice("The filter's mains", self.mains, Mains)
-        _check_choice("The filter's engine", self.engine, Engine)
+        check_choice("The filter's kind", self.kind, FilterKind)
+        check_choice("The filter's mains", self.mains, Mains)
+        check_choice("The filter's engine", self.engine, Engine)
         check_range("The filter's low cut-off", self.low, 0.1, 500_000, "Hz")
         check_range("The filter's high cut-off", self.high, 0.1, 500_000, "Hz")
         check_range("The filter's order", self.order, 2 if self.kind == "fir" else 1, MAX_ORDER[self.kind])
@@ -70,7 +73,7 @@ class EnvelopeSettings:
     """Whether to subtract the rest level."""
 
     def __post_init__(self) -> None:
-        _check_choice("The envelope's kind", self.kind, EnvelopeKind)
+        check_choice("The envelope's kind", self.kind, EnvelopeKind)
         check_range("The envelope's cut-off", self.cutoff, 0.05, 500_000, "Hz")
         check_range("The envelope's window", self.window, 0.001, 10, "s")
         check_range("The envelope's rate", self.rate, 0.1, 1_000_000, "Hz")

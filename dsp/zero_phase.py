@@ -1,6 +1,6 @@
 """The EMG chain on a whole record, with each filter run forwards and backwards so that nothing is delayed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import ndimage, signal
 from dsp.decimate import decimation_factor
 from dsp.design import antialias_sos, bandpass_sos, bandpass_taps, envelope_sos, fit_band
 from dsp.envelope import make_envelope, output_factor
+from dsp.heart import HeartGate
 from dsp.kernel import HUGE
 from dsp.mains import MainsCanceller
 from dsp.settings import EnvelopeSettings, FilterSettings
@@ -24,15 +25,24 @@ _LEARNING = 3.0
 class ZeroPhaseChain:
     """Takes the settings of `EmgChain`, and gives its rates and indices. Missing samples stay NaN."""
 
-    def __init__(self, rate: float, settings: FilterSettings) -> None:
-        self.band = fit_band(rate, settings)
+    def __init__(self, rate: float, settings: FilterSettings, sensors_only: bool = False) -> None:
+        self.band = fit_band(rate, settings, sensors_only)
         self.factor = decimation_factor(rate, self.band[1])
         self.rate = rate / self.factor
         """Of the filtered signal."""
         self._raw_rate, self._settings = rate, settings
 
-    def filter(self, raw: Samples) -> Samples:
-        """(n, channels) in; every `factor`th sample out, free of hum and band-passed."""
+    def filter(self, raw: Samples, sensors: Sequence[int] = ()) -> Samples:
+        """(n, channels) in; every `factor`th sample out, free of hum and band-passed, but for `sensors`."""
+        if len(sensors) == raw.shape[1]:
+            return raw[:: self.factor].copy()
+        filtered = self._band_passed(raw)
+        if self._settings.heartbeat:
+            filtered = HeartGate(self.rate, raw.shape[1])(filtered)
+        filtered[:, sensors] = raw[:: self.factor, sensors]
+        return filtered
+
+    def _band_passed(self, raw: Samples) -> Samples:
         samples = raw
         if self.factor > 1:
             sos = antialias_sos(self._raw_rate, self.factor, self.band[1])

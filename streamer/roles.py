@@ -8,7 +8,7 @@ from streamer.errors import UserError, suggest
 from streamer.labels import is_counter, is_time, role_of
 from streamer.streams import ROLE_KEYS, Channel, Role, Source, Stream
 
-_SLOWEST_EMG = 50.0  # Hz
+SLOWEST_EMG, _SLOWEST_ENVELOPE = 50.0, 19.5  # Hz
 _LISTED = 6
 
 
@@ -31,8 +31,8 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
     """The streams of one source with a role on every channel. Numbers run on from stream to stream.
 
     Giving a role takes it from the channels that only the source called so. Signals of unstated kind
-    are EMG, unless the user or the source has said which channels are, or they are too slow. A later part
-    of a stream shares its roles with the first.
+    are EMG, unless the user or the source has said which channels are, or they are too slow. EMG at
+    20 to 50 Hz can only be an envelope. A later part of a stream shares its roles with the first.
     """
     channels = [channel for stream in streams for channel in stream.channels]
     places = [(one.continues or one.name, column) for one in streams for column in range(len(one.channels))]
@@ -52,9 +52,12 @@ def assign_roles(streams: Sequence[Stream], source: Source) -> list[Stream]:
         stated = channels[position].role
         if position in given:
             return given[position]
-        if stated is None:
-            return "other" if emg_is_known or rates[position] < _SLOWEST_EMG else "emg"
-        return "other" if stated in given.values() else stated
+        if stated in given.values() or (stated is None and emg_is_known):
+            return "other"
+        if stated in (None, "envelope") and rates[position] < _SLOWEST_ENVELOPE:
+            return "other"
+        slow = _SLOWEST_ENVELOPE <= rates[position] < SLOWEST_EMG and not channels[position].given
+        return "envelope" if slow and stated in (None, "emg") else stated or "emg"
 
     assigned = (
         replace(channel, role=role_at(at), given=channel.given or at in given)
@@ -81,8 +84,26 @@ def role_notes(streams: Sequence[Stream], source: Source) -> list[str]:
     ]
     if not others or any(getattr(source, role) for role in ROLE_KEYS):
         return []
-    listed = ", ".join(others[:_LISTED]) + (f" and {len(others) - _LISTED} more" if others[_LISTED:] else "")
-    return [f"Not taken as EMG, going by the file's names and units: {listed}. --emg names the EMG channels."]
+    return [
+        f"Not taken as EMG, going by the file's names and units: {listed(others)}. "
+        "--emg names the EMG channels."
+    ]
+
+
+def slow_notes(stated: Sequence[Stream], assigned: Sequence[Stream]) -> list[str]:
+    """Which channels `assign_roles` has taken for envelopes by their rate."""
+    names = [
+        new.name
+        for before, after in zip(stated, assigned, strict=True)
+        for old, new in zip(before.channels, after.channels, strict=True)
+        if new.role == "envelope" != old.role and not new.given
+    ]
+    return [f"{listed(names)}: too few samples a second for raw EMG, so taken for an envelope."] * bool(names)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Channels for a message: the first few, and how many more."""
+    return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED} more" if names[_LISTED:] else "")
 
 
 def _one_or_range(item: str | int, names: list[str]) -> list[int]:

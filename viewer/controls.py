@@ -42,7 +42,7 @@ class Controls:
 
     def muscles(self) -> list[Key]:
         """The EMG channels that are not hidden."""
-        return [key for key in self.session.channels("emg") if self.shows(key)]
+        return [key for key in self.session.channels("emg", "envelope") if self.shows(key)]
 
     def shows(self, key: Key) -> bool:
         """Whether a channel is not hidden."""

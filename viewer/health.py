@@ -1,28 +1,31 @@
 """The panel that is always in view: the recording, each stream's health, and what has happened."""
 
+import html
 import math
 import time
 from pathlib import PureWindowsPath
 
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+from PySide6.QtCore import QEvent, QRectF, Qt
+from PySide6.QtGui import QColor, QHelpEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QFrame, QScrollArea, QSizePolicy, QToolTip, QWidget
 
 from viewer.controls import Controls
+from viewer.messages import Quality
 from viewer.session import Stream
 from viewer.theme import Theme, font, mix
-from viewer.units import duration, size, timestamp
+from viewer.units import duration, number, quantity, size, timestamp
 from viewer.verdict import RECENT, SIGNS, channel_faults, state_level
 from viewer.widgets import CENTRE, RIGHT, STRETCH, WRAPPED, column, frame, label, row, tint, write
 
 _NAMED = 16
 """Up to this many channels each get their name; more get a cell of a grid."""
 _LINE = 18
+_SHORT = {"clipping": "clip", "movement": "move", "heartbeat": "ECG"}
 _TIMING = {"file": "its file", "arrival": "arrival", "reference": "reference", "sync": "sync line"}
 
 
 class StreamCard(QFrame):
-    """One stream's state, rate, loss and clock, and a tile for each of its channels."""
+    """One stream's state, rate, loss and clock, its worst noise and SNR, and a tile per channel."""
 
     def __init__(self, controls: Controls, name: str) -> None:
         super().__init__()
@@ -30,7 +33,7 @@ class StreamCard(QFrame):
         self._controls, self._name = controls, name
         self._tiles = Tiles()
         self.state, self.remarks = label(style="strong"), label(wrap=True)
-        self.values = {title: label() for title in ("Rate", "Lost", "Time", "Clock")}
+        self.values = {title: label() for title in ("Rate", "Lost", "Time", "Clock", "Noise", "SNR")}
         self._rows = {
             title: frame(row(label(title, "muted"), STRETCH, value), "")
             for title, value in self.values.items()
@@ -53,7 +56,7 @@ class StreamCard(QFrame):
             self._rows[title].setVisible(bool(text))
             self.values[title].setText(f"{SIGNS['warning']} {text}" if troubled else text)
             tint(self.values[title], theme.warning if troubled else theme.text)
-        self._tiles.set(stream.faults, theme, state == "running")
+        self._tiles.set(stream, theme, state == "running")
         remarks = [status.reason, *(channel_faults(stream) if len(status.channels) > _NAMED else ())]
         self.remarks.setText("\n".join(filter(None, remarks)))
         self.remarks.setVisible(any(remarks))
@@ -75,24 +78,58 @@ def _values(stream: Stream) -> dict[str, tuple[str, bool]]:
         "Lost": (f"{status.lost:,}{share}", time.monotonic() - stream.lost_at < RECENT),
         "Time": (timing + (f" ± {duration(status.uncertainty)}" if status.uncertainty else ""), False),
         "Clock": (clock.state + drift, clock.state != "locked") if clock else ("", False),
+        "Noise": (_noise(stream, max(status.channels, key=lambda c: c.noise_rms or 0, default=None)), False),
+        "SNR": (
+            _snr(min(status.channels, key=lambda c: math.inf if c.snr is None else c.snr, default=None)),
+            False,
+        ),
     }
 
 
+def _noise(stream: Stream, channel: Quality | None) -> str:
+    if channel is None or channel.noise_rms is None:
+        return ""
+    found = stream.find("raw", channel.name)
+    return quantity(channel.noise_rms, found[0].channels[found[1]].unit if found else "", 3)
+
+
+def _snr(channel: Quality | None) -> str:
+    return "" if channel is None or channel.snr is None else f"{number(round(channel.snr, 0))} dB"
+
+
 class Tiles(QWidget):
-    """A tile per channel. One with a fault is filled, and bears the fault's name or its first letter."""
+    """A tile per channel. One with a fault is filled, and bears the fault's name or its first letter.
+
+    A clean one shows its SNR. The pointer brings up all that is known of a channel.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._shown: tuple[list[tuple[str, list[str]]], Theme, bool, int] | None = None
+        self._shown: tuple[list[tuple[str, list[str], str]], Theme, bool, int] | None = None
+        self._stream: Stream | None = None
 
-    def set(self, faults: dict[str, list[str]], theme: Theme, running: bool) -> None:
+    def set(self, stream: Stream, theme: Theme, running: bool) -> None:
         """A stream that is not `running` gets no ticks, since nothing is known of its channels."""
-        shown = (list(faults.items()), theme, running, self.width())
+        self._stream, faults = stream, stream.faults
+        tiles = [(c.name, faults[c.name], _snr(c)) for c in stream.status.channels]
+        shown = (tiles, theme, running, self.width())
         if shown != self._shown:
             self._shown = shown
             across, height = self._shape(len(faults))
             self.setFixedHeight(math.ceil(len(faults) / across) * height + 4)
             self.update()
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and (stream := self._stream):
+            across, height = self._shape(len(channels := stream.status.channels))
+            place = max(event.y() - 4, 0) // height * across + event.x() * across // (self.width() + 2)
+            for channel in channels[place : place + 1]:
+                facts = {"noise at rest ": _noise(stream, channel), "SNR ": _snr(channel)}
+                words = [*stream.faults[channel.name], *(key + text for key, text in facts.items() if text)]
+                tip = html.escape(", ".join([channel.name, *words]))
+                QToolTip.showText(event.globalPos(), f"<nobr>{tip}</nobr>", self)
+            return True
+        return super().event(event)
 
     def paintEvent(self, _: QPaintEvent) -> None:
         if self._shown is None:
@@ -102,18 +139,20 @@ class Tiles(QWidget):
         width, named = (self.width() + 2) / across, len(channels) <= _NAMED
         with QPainter(self) as painter:
             painter.setFont(font(10, bold=not named))
-            for place, (name, faults) in enumerate(channels):
+            for place, (name, faults, snr) in enumerate(channels):
                 box = QRectF(place % across * width, 4 + place // across * height, width - 2, height - 2)
                 clean = mix(theme.panel, theme.good if running else theme.muted, 0.13 if named else 0.3)
                 painter.fillRect(box, QColor(theme.warning) if faults else clean)
                 if named:
                     box = box.adjusted(5, 0, -5, 0)
-                    note = " ".join(faults).replace("clipping", "clip") or ("✓" if running else "")
+                    note = " ".join(_SHORT.get(fault, fault) for fault in faults[:2]) or (
+                        f"{snr} ✓" if running else ""
+                    )
                     write(painter, box, note, theme.plot if faults else theme.good, RIGHT)
                     box.setWidth(box.width() - painter.fontMetrics().horizontalAdvance(note) - 3)
                     write(painter, box, name, theme.plot if faults else theme.text)
                 elif faults:
-                    write(painter, box, faults[0][0].upper(), theme.plot, CENTRE)
+                    write(painter, box, _SHORT.get(faults[0], faults[0])[0].upper(), theme.plot, CENTRE)
 
     def _shape(self, count: int) -> tuple[int, int]:
         """Tiles in a row, and a row's height."""

@@ -37,6 +37,11 @@ class Quality(Struct):
     flat: bool = False
     hum: bool = False
     invalid: int = 0
+    noise: bool = False
+    heartbeat: bool = False
+    movement: bool = False
+    noise_rms: float | None = None
+    snr: float | None = None
 
 
 class Status(Struct):

@@ -27,7 +27,7 @@ from viewer.trend import Trend
 
 SILENCE = 2.0
 """Seconds without a word from the daemon, which speaks four times a second, until it counts as gone."""
-_FAULTS = ("flat", "clipping", "hum")
+_FAULTS = ("flat", "clipping", "hum", "noise", "movement", "heartbeat")
 _FAULT_HOLD = 3.0
 """Seconds that a channel's fault stays on show, so that a glance catches it."""
 _BURSTS = 600
@@ -163,11 +163,11 @@ class Session:
         raws = [raw for stream in self.streams.values() if (raw := stream.traces.get("raw")) and raw.count]
         return min((raw.oldest for raw in raws), default=0.0), max((raw.newest for raw in raws), default=0.0)
 
-    def channels(self, role: str | None = None) -> Iterator[Key]:
-        """Every raw channel, or those of a role."""
+    def channels(self, *roles: str) -> Iterator[Key]:
+        """Every raw channel, or those of some roles."""
         for stream in self.streams.values():
             if raw := stream.traces.get("raw"):
-                yield from (Key(stream.name, c.name) for c in raw.channels if role in (None, c.role))
+                yield from (Key(stream.name, c.name) for c in raw.channels if not roles or c.role in roles)
 
     def take(self, message: Message) -> None:
         """Take any message. One that does not fit its kind is counted and dropped."""

@@ -11,7 +11,7 @@ from streamer.acquire.piece import Piece
 from streamer.acquire.sequencer import Rerated, Sequencer
 from streamer.bus.feed import MAX_TEXT, Changed, Marked, Opened, State, Warned
 from streamer.errors import DeviceLost, UserError
-from streamer.roles import assign_roles
+from streamer.roles import assign_roles, slow_notes
 from streamer.sources import check_stream, open_source
 from streamer.streams import Chunk, Device, Event, Marker, Recording, Source, Stream
 from streamer.timing.host_clock import host_time, slept
@@ -149,11 +149,13 @@ class Reader(threading.Thread):
 
     def _describe(self, streams: Iterable[Stream]) -> None:
         try:
-            assigned = assign_roles(list(streams), self._source)
+            assigned = assign_roles(stated := list(streams), self._source)
             for stream in assigned:
                 check_stream(stream)
         except UserError as error:
             raise error if self._streams else _Misfit(str(error)) from None
+        for note in slow_notes(stated, assigned):
+            self._warn(note)
         for stream in assigned:
             sequencer = self._streams.setdefault(stream.name, Sequencer(stream))
             sequencer.reopen(stream, self._hung_up)

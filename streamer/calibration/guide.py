@@ -14,8 +14,8 @@ from streamer.errors import UserError
 from streamer.roles import find_channels
 from streamer.streams import Channel
 
-_STRONGER = 3.0
-"""A maximal contraction must be at least this many times the rest level."""
+_STRONGER = {"emg": 3.0, "envelope": 1.25}
+"""A maximal contraction must be over this many times rest, much of which may be a sensor's offset."""
 _CLIPPED_SHARE = 0.001
 
 
@@ -65,7 +65,8 @@ class Guide:
             _count_down("Relax completely", plan.pause, say, subscriber)
             say(f"REST for {plan.rest:g} s.")
             rest, faults = self._trial(subscriber, plan.rest)
-            faults |= {key: "flat" for key, trial in rest.items() if trial.typical <= 0}
+            raw = [key for key, role in self._roles().items() if role == "emg"]
+            faults |= {key: "flat" for key in raw if rest[key].typical <= 0}
             for key, fault in faults.items():
                 raise UserError(f"{key} is {fault} at rest. Check its electrodes and gain, and repeat.")
             best: dict[str, float] = {}
@@ -74,14 +75,15 @@ class Guide:
                 say(f"CONTRACT as hard as you can for {plan.hold:g} s.")
                 trials, faults = self._trial(subscriber, plan.hold)
                 say("Relax.")
+                roles = self._roles()
                 for key, trial in trials.items():
-                    if key not in faults and trial.strongest < _STRONGER * rest[key].typical:
+                    if key not in faults and trial.strongest <= _STRONGER[roles[key]] * rest[key].typical:
                         faults[key] = "no stronger than rest"
                     if key in faults:
                         say(f"  {key}: refused, {faults[key]}")
                     else:
                         best[key] = max(best.get(key, 0.0), trial.strongest)
-                        say(f"  {key}: {trial.strongest / rest[key].typical:.0f} times rest")
+                        say(f"  {key}: {_strength(trial.strongest, rest[key].typical)}")
         for key in self._channels:
             if key not in best:
                 remedy = "Lower the gain" if faults[key] == "clipped" else "Check the electrodes"
@@ -103,6 +105,14 @@ class Guide:
         }
         return trials, faults
 
+    def _roles(self) -> dict[str, str]:
+        """As they are now: a sensor may be recognised only by its first contraction."""
+        infos = request("info", **self._connection)["streams"]
+        return {
+            key: infos[name]["topics"]["filtered"]["channels"][column]["role"]
+            for key, (name, column, _) in self._channels.items()
+        }
+
     def _clipped(self) -> dict[str, int]:
         statuses = request("status", **self._connection)["sources"]
         return {
@@ -110,6 +120,10 @@ class Guide:
             for name, status in statuses.items()
             for channel in status["channels"]
         }
+
+
+def _strength(level: float, rest: float) -> str:
+    return f"{level / rest:.{int(level < 3 * rest)}f} times rest" if rest else f"{level:.4g}, from 0 at rest"
 
 
 def _count_down(what: str, seconds: float, say: Callable[[str], None], subscriber: Subscriber) -> None:

@@ -1,6 +1,7 @@
 """The `[activation]` settings, and the calibration file that fills them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +11,10 @@ import msgspec
 
 from dsp.types import SettingError
 from streamer.errors import UserError
+from streamer.roles import listed
+from streamer.streams import Channel
 from streamer.text_file import read_text
+from streamer.units import symbol
 
 VERSION = 1
 
@@ -35,6 +39,33 @@ class ActivationSettings:
     """Levels by `SOURCE/CHANNEL`. They travel with the settings, so that a recording replays with them."""
 
     levels: dict[str, Levels] = field(default_factory=dict)
+
+
+def levels_of(settings: ActivationSettings, stream: str, channels: Sequence[Channel]) -> list[Levels | None]:
+    """Each channel's levels. Those in another unit belong to another device of the same name."""
+    found = [(settings.levels.get(f"{stream}/{channel.name}"), channel.unit) for channel in channels]
+    return [levels if levels and symbol(levels.unit) == symbol(unit) else None for levels, unit in found]
+
+
+def mismatch(settings: ActivationSettings, stream: str, channels: Sequence[Channel]) -> str:
+    """A warning if there are levels, and none is for this stream or some that name it do not fit."""
+    own = {f"{stream}/{channel.name}": channel.unit for channel in channels}
+    used = {key for key, levels in zip(own, levels_of(settings, stream, channels), strict=False) if levels}
+    theirs = [
+        key for key in settings.levels if key not in used and (not used or key.startswith(f"{stream}/"))
+    ]
+    if not theirs:
+        return ""
+
+    def named(units: dict[str, str]) -> str:
+        return listed(
+            [f"{key} in {unit}" if unit else f"{key} without a unit" for key, unit in units.items()]
+        )
+
+    return (
+        f"the calibration of {named({key: settings.levels[key].unit for key in theirs})} is not used: this "
+        f"source has {named(own)}. Calibrate again, or give the source its former name with --name."
+    )
 
 
 class _File(msgspec.Struct):

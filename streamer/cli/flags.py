@@ -5,10 +5,21 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from streamer.errors import UserError
+
 
 def switch(name: str, text: str) -> Any:
     """`--NAME` and `--no-NAME`. With neither it is None, and the session file decides."""
     return Option(f"--{name}/--no-{name}", help=text, show_default=False)
+
+
+def _html(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in ("", ".html", ".htm"):
+        raise UserError(
+            f"A report is HTML, so it cannot be {path.name}. "
+            f"Name it {path.stem}.html; a browser prints it to PDF."
+        )
+    return path
 
 
 Bus = Annotated[str, Option(metavar="HOST:PORT", help="Where the daemon is.")]
@@ -16,7 +27,9 @@ Keys = Annotated[
     str | None, Option(metavar="FOLDER", envvar="MYOSTREAM_KEYS", help="Key folder, for a secured bus.")
 ]
 Json = Annotated[bool, Option("--json", help="Write the result as JSON.")]
-Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report with plots.")]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", callback=_html, help="Write a report with plots.")
+]
 Out = Annotated[Path | None, Option(metavar="PATH", help="Write CSV tables: a folder or FILE.csv.")]
 
 Name = Annotated[str | None, Option(help="The source's name in topics.")]

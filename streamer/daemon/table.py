@@ -81,13 +81,17 @@ def _timing(status: Header) -> Text:
 
 def _quality(status: Header) -> Text:
     faults = []
-    for fault in ("clipping", "flat", "hum"):
-        names = [channel["name"] for channel in status["channels"] if channel[fault]]
+    for fault in ("clipping", "flat", "hum", "noise", "heartbeat", "movement"):
+        names = [channel["name"] for channel in status["channels"] if channel.get(fault)]
         if names:
             faults.append(f"{fault}: " + (", ".join(names) if len(names) <= 3 else f"{len(names)} channels"))
     if status["state"] == "waiting" or not status["channels"]:
         return _text(status["reason"], "yellow")
-    return _text("; ".join(faults), "yellow") if faults else Text("good", "green")
+    text = _text("; ".join(faults), "yellow") if faults else Text("good", "green")
+    noises = [channel["noise_rms"] for channel in status["channels"] if channel.get("noise_rms") is not None]
+    snrs = [channel["snr"] for channel in status["channels"] if channel.get("snr") is not None]
+    snr = f", SNR {min(snrs):.0f} dB" if snrs else ""
+    return Text.assemble(text, (f" (at worst: noise {max(noises):.3g}{snr})" if noises else "", "dim"))
 
 
 def _text(text: str, style: str = "") -> Text:

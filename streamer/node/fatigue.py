@@ -9,7 +9,7 @@ from dsp.fatigue import Effort, Fatigue, Window
 from dsp.spectrum import FREQUENCIES
 from streamer.bus.wire import Header
 from streamer.node.effort import Efforts
-from streamer.node.emg_channels import BurstReader
+from streamer.node.emg_channels import raw_emg_only
 from streamer.node.filtering import Filtering
 from streamer.node.stage import Batch, Output, Stage, describe
 from streamer.processing import Processing
@@ -25,7 +25,7 @@ class Spectra(Stage):
         self._topic, self._timeline, self._efforts = output.topic("fatigue"), output.timeline, efforts
         self._channels, self._factor = filtering.channels, filtering.filtered.factor
         self._names = [channel.name for channel in self._channels]
-        self._events, self._settings = BurstReader(output.stream, self._factor), processing.fatigue
+        self._chain, self._settings = filtering.chain, processing.fatigue
         self._fatigue = Fatigue(
             filtering.filtered.rate, len(self._names), filtering.chain.band, self._settings
         )
@@ -33,10 +33,10 @@ class Spectra(Stage):
 
     def __call__(self, batch: Batch) -> None:
         if self._topic.wanted or self._efforts.topic.wanted:
-            events = self._events(batch.bursts) if batch.bursts else ()
-            if results := self._fatigue(batch.filtered_index, batch.filtered, events):
+            samples = raw_emg_only(batch.filtered, self._chain.sensors)
+            if results := self._fatigue(batch.filtered_index, samples, batch.events):
                 self._publish(results)
-        elif batch.bursts:
+        elif batch.events:
             self.finish(batch)
 
     def configure(self, processing: Processing) -> None:
@@ -47,7 +47,7 @@ class Spectra(Stage):
 
     def finish(self, batch: Batch) -> None:
         wanted = self._efforts.topic.wanted
-        for event in self._events(batch.bursts):
+        for event in batch.events:
             self._fatigue.follow(event)
             if wanted and event.state == "off":
                 self._efforts.publish(self._fatigue.effort(event))

@@ -4,6 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from dsp.chain import EmgChain
+from dsp.types import Samples
+from streamer.node.emg_channels import muscle_columns
 from streamer.node.stage import Batch, Output, Series, Stage, column_picker
 from streamer.processing import Processing
 
@@ -14,9 +16,10 @@ class Filtering(Stage):
     def __init__(self, output: Output, processing: Processing) -> None:
         super().__init__()
         stream = output.stream
-        columns = stream.columns("emg")
+        columns = muscle_columns(stream)
         self.channels = [replace(stream.channels[column], limits=None) for column in columns]
-        self.chain = EmgChain(stream.rate, len(columns), processing.filter, processing.envelope)
+        sensors = [column for column, channel in enumerate(self.channels) if channel.role == "envelope"]
+        self.chain = EmgChain(stream.rate, len(columns), processing.filter, processing.envelope, sensors)
         self.filtered = Series(output, "filtered", self.chain.filtered_factor)
         self.envelope = Series(output, "envelope", self.chain.envelope_factor)
         self._pick = column_picker(columns, len(stream.channels))
@@ -24,12 +27,23 @@ class Filtering(Stage):
         self._describe()
 
     def __call__(self, batch: Batch) -> None:
-        batch.filtered, batch.envelope = self.chain(self._pick(batch.raw))
+        self._raw = self._pick(batch.raw)
+        batch.filtered, batch.envelope = self.chain(self._raw)
         batch.filtered_index = self.filtered.index_at(batch.index)
         self.filtered.send(batch.filtered_index, batch.filtered)
         batch.envelope_index = self.envelope.index_at(batch.index)
         self.envelope.send(batch.envelope_index, batch.envelope)
         (self.envelope if self.envelope.topic.subscribed else self.filtered).give_way(len(batch.raw))
+
+    def unfiltered(self, batch: Batch) -> Samples:
+        """The raw samples that the newest batch's `filtered` stands for."""
+        factor = self.filtered.factor
+        return self._raw if factor == 1 else self._raw[-batch.index % factor :: factor]
+
+    def recognise(self, column: int, rest: float | None) -> None:
+        self.channels[column] = replace(self.channels[column], role="emg" if rest is None else "envelope")
+        self.chain.sensors = [at for at, channel in enumerate(self.channels) if channel.role == "envelope"]
+        self._describe()
 
     def skip(self, index: int, count: int) -> None:
         self.chain.skip(count)

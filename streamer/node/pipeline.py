@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from streamer.bus.wire import Array, Header
 from streamer.errors import UserError
 from streamer.node.activating import Activating
 from streamer.node.bursts import Bursts
+from streamer.node.emg_channels import muscle_columns
 from streamer.node.filtering import Filtering
 from streamer.node.health import Health
 from streamer.node.measures import measure_stages
 from streamer.node.movement import Movement
+from streamer.node.recognising import Recognising
 from streamer.node.stage import Batch, Output, Stage
 from streamer.processing import Processing
 from streamer.streams import Stream
@@ -31,14 +34,14 @@ def build_stages(output: Output, processing: Processing) -> list[Stage]:
     if not stream.rate:
         return stages
     try:
-        if stream.columns("emg"):
-            filtering = Filtering(output, processing)
+        filtering = Filtering(output, processing) if muscle_columns(stream) else None
+        if filtering:
             bursts = Bursts(output, filtering, processing)
             stages += [filtering, Activating(output, filtering, processing), bursts]
             stages += measure_stages(output, filtering, bursts, processing)
         if len(stream.columns("accel")) >= 3:
             stages.append(Movement(output))
-        return [*stages, Health(stream)]
+        return [*stages, Health(output, filtering)]
     except SettingError as error:
         raise UserError(f"{stream.name}: {error}") from None
 
@@ -64,6 +67,7 @@ class Pipeline:
         self.revision = 0
         """Rises whenever `topics` or `processing` may have changed."""
         self._output, self._schedule = output, deque(schedule)
+        self._recognising = Recognising(output)
 
     @property
     def topics(self) -> dict[str, Header]:
@@ -105,6 +109,18 @@ class Pipeline:
             stage.finish(batch)
 
     def _run(self, index: int, samples: Array) -> None:
+        if not self._recognising.done:
+            for due, changes in self._recognising.changes(index, samples):
+                if due > index:
+                    self._run_stages(index, samples[: due - index])
+                    index, samples = due, samples[due - index :]
+                self.revision += 1
+                for stage, (column, rest) in product(self.stages, changes.items()):
+                    stage.recognise(column, rest)
+        if len(samples):
+            self._run_stages(index, samples)
+
+    def _run_stages(self, index: int, samples: Array) -> None:
         if index > self.index:
             for stage in self.stages:
                 stage.skip(self.index, index - self.index)

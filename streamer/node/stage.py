@@ -14,6 +14,7 @@ from streamer.streams import Channel, Stream
 from streamer.timing.timeline import Timeline
 
 if TYPE_CHECKING:
+    from dsp.burst import Burst
     from streamer.processing import Processing
 
 _NOTHING = np.empty((0, 0))
@@ -26,17 +27,19 @@ _yield_core = getattr(os, "sched_yield", lambda: None)  # Windows has none
 class Batch:
     """Consecutive samples of a stream, and what the earlier stages have made of them.
 
-    Each index counts its own array's samples. `filtered` and `envelope` hold the EMG channels alone.
+    Each index counts its own array's samples. `filtered` and `envelope` hold the muscles' channels alone.
     """
 
     index: int
     raw: Samples
     filtered_index: int = 0
     filtered: Samples = field(default_factory=lambda: _NOTHING)
+    gated: Samples = field(default_factory=lambda: _NOTHING)
+    """`filtered` without heartbeats."""
     envelope_index: int = 0
     envelope: Samples = field(default_factory=lambda: _NOTHING)
-    bursts: Sequence[Header] = ()
-    """The `burst` messages that were published for it."""
+    events: Sequence["Burst"] = ()
+    """The starts and ends of bursts that were decided in it, by the indices of `filtered`."""
 
 
 class Stage:
@@ -55,6 +58,9 @@ class Stage:
 
     def configure(self, processing: "Processing") -> None:
         """Go on with other settings. A `SettingError` leaves the stage as it was."""
+
+    def recognise(self, column: int, rest: float | None) -> None:
+        """A column of `filtered` is an envelope sensor that rests at this level, or (None) raw EMG."""
 
     def finish(self, batch: Batch) -> None:
         """The stream has ended. `batch` is empty, but for the bursts that this closes."""

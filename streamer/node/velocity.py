@@ -9,7 +9,7 @@ from dsp.burst import Burst
 from dsp.frames import Frames
 from dsp.measure_settings import VelocitySettings
 from dsp.velocity import Velocity, VelocityEstimator, window_size
-from streamer.node.emg_channels import BurstReader, emg_columns
+from streamer.node.emg_channels import emg_columns
 from streamer.node.filtering import Filtering
 from streamer.node.stage import Batch, Output, Stage, column_picker, describe
 from streamer.processing import Processing
@@ -21,7 +21,6 @@ class Conduction(Stage):
     def __init__(self, output: Output, filtering: Filtering, processing: Processing) -> None:
         super().__init__()
         self._output, self._topic, self._filtering = output, output.topic("velocity"), filtering
-        self._events = BurstReader(output.stream, filtering.filtered.factor)
         self._on = np.zeros(len(filtering.channels), bool)
         self._settings, self._enabled, self._was_active = VelocitySettings(), False, False
         self.configure(processing)
@@ -30,8 +29,8 @@ class Conduction(Stage):
         ends: Iterable[int] = ()
         if self._enabled and self._topic.wanted:
             ends = self._frames(batch.filtered_index, self._pick(batch.filtered))
-        if ends or batch.bursts:
-            waiting = deque(sorted(self._events(batch.bursts), key=lambda event: event.detected_index))
+        if ends or batch.events:
+            waiting = deque(sorted(batch.events, key=lambda event: event.detected_index))
             for end in ends:
                 self._follow(waiting, end)
                 self._measure(end)

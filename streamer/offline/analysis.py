@@ -2,30 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.burst import Burst
+from dsp.burst.loop import PEAK_SECONDS
 from dsp.fatigue import Effort, Fatigue, Window
-from dsp.hold import looks_like_emg
 from dsp.spectrum import FREQUENCIES, Spectrum
 from dsp.types import Samples
 from dsp.zero_phase import ZeroPhaseChain
 from streamer.errors import UserError
-from streamer.node.emg_channels import BurstReader
+from streamer.node.emg_channels import BurstReader, muscle_columns, raw_emg_only
+from streamer.offline.hindsight import check_rest, in_hindsight
 from streamer.offline.live_pass import LivePass
 from streamer.offline.loading import File, progress
 from streamer.processing import Processing
 from streamer.streams import Channel, Stream
 
 MIN_SECONDS = 0.5
-PEAK_SECONDS = 0.12
-"""A burst's peak is its highest mean rectified value over this long, as the detector has it."""
-_STRAY_SECONDS, _STRAY_SHARE, _STRAY_REACH = 0.1, 0.2, 0.5
 _MARGIN = 0.25
 """Seconds on either side of a burst that do not count as rest."""
 
@@ -54,22 +50,24 @@ class Analysis:
     stream: Stream
     processing: Processing
     causal: bool
-    band: tuple[float, float]
+    chain: ZeroPhaseChain
     raw: Signal
     """The EMG channels, then those of acceleration."""
     filtered: Signal
     envelope: Signal
     quality: list[Record]
+    sensors: list[int]
+    """The columns that are envelope sensors."""
+    holds: list[int]
+    """The columns that are one steady contraction from end to end."""
     bursts: list[Record] = field(default_factory=list)
     windows: list[Record] = field(default_factory=list)
     trends: list[Record] = field(default_factory=list)
-    holds: list[int] = field(default_factory=list)
-    """The columns without a burst that were measured as one steady contraction."""
 
     @property
     def channels(self) -> list[Channel]:
         """The columns of `filtered` and `envelope`."""
-        return [self.stream.channels[column] for column in self.stream.columns("emg")]
+        return [self.stream.channels[column] for column in muscle_columns(self.stream)]
 
     def of(self, column: int, records: Sequence[Record]) -> list[Record]:
         """The records of one channel."""
@@ -83,18 +81,20 @@ class Analysis:
         least = values[resting].min() if resting.any() else 0.0
         for burst in self.of(column, self.bursts):
             resting[self.envelope.between(burst["onset"] - _MARGIN, burst["offset"] + _MARGIN)] = False
-        return float(np.median(values[resting]) if resting.any() and column not in self.holds else least)
+        return float(np.median(values[resting]) if resting.any() else least)
 
 
 def analyze_stream(file: File, stream: Stream, changes: Mapping[str, Any], causal: bool) -> Analysis:
-    """Bursts are always found on the live, causal signal: run backwards, a filter rings before an onset."""
+    """The adaptive detector always sees the live signal: run backwards, a filter rings before an onset."""
     live = LivePass(file, stream, changes, "burst", *(("filtered", "envelope") if causal else ()))
-    emg, topics, processing = stream.columns("emg"), live.pipeline.topics, live.processing
+    emg, processing = muscle_columns(stream), live.processing
     raw = Signal(file.load(stream, emg + stream.columns("accel"), live), stream.rate, stream.start)
-    before_end, quality = len(live.messages["burst"]), live.finish()
+    before_end, quality, topics = len(live.messages["burst"]), live.finish(), live.pipeline.topics
     check_signal(stream.name, raw.samples[:, : len(emg)], stream.rate)
-    chain = ZeroPhaseChain(stream.rate, processing.filter)
-    events = BurstReader(stream, chain.factor)(live.messages["burst"])
+    check_rest(processing.burst, stream.name, len(raw.samples) / stream.rate)
+    sensors = [at for at, channel in enumerate(topics["filtered"]["channels"]) if channel["role"] != "emg"]
+    chain = ZeroPhaseChain(stream.rate, processing.filter, not stream.columns("emg"))
+    events, holds = BurstReader(stream, chain.factor)(live.messages["burst"]), list[int]()
     if causal:
         filtered, envelope = (
             Signal(live.samples(kind), topics[kind]["rate"], stream.start, topics[kind]["delay"])
@@ -103,13 +103,14 @@ def analyze_stream(file: File, stream: Stream, changes: Mapping[str, Any], causa
         # The node closes open bursts only after it has measured the last sample.
         events[before_end:] = [replace(e, detected_index=len(filtered.samples)) for e in events[before_end:]]
     else:
-        filtered = Signal(chain.filter(raw.samples[:, : len(emg)]), chain.rate, stream.start)
+        filtered = Signal(chain.filter(raw.samples[:, : len(emg)], sensors), chain.rate, stream.start)
         smooth = chain.envelope(filtered.samples, processing.envelope)
         envelope = Signal(smooth, topics["envelope"]["rate"], stream.start)
-        if processing.burst.threshold is None:
-            events = _without_strays(events, chain.rate)
-        events = _undelayed(events, round(topics["filtered"]["delay"] * chain.rate), len(filtered.samples))
-    analysis = Analysis(stream, processing, causal, chain.band, raw, filtered, envelope, quality)
+        delay = round(topics["filtered"]["delay"] * chain.rate)
+        events, holds = in_hindsight(events, filtered.samples, chain, delay, processing.burst, sensors)
+    for column in holds:  # what the live pass took for rest was none
+        quality[emg[column]] |= {"noise_rms": None, "snr": None, "noise": 0.0}
+    analysis = Analysis(stream, processing, causal, chain, raw, filtered, envelope, quality, sensors, holds)
     _measure(analysis, events)
     if processing.envelope.baseline and not causal:
         levels = [analysis.rest_level(column) for column in range(len(emg))]
@@ -131,48 +132,19 @@ def check_signal(name: str, emg: Samples, rate: float) -> None:
         )
 
 
-def _without_strays(events: Sequence[Burst], rate: float) -> list[Burst]:
-    """Drop the flickers at the foot of a far stronger burst, which live cannot know to be coming."""
-    kept = []
-    for _, group in groupby(sorted(events, key=attrgetter("channel")), attrgetter("channel")):
-        own = list(group)
-        pairs = list(zip(own[::2], own[1::2], strict=True))
-        for number, (on, off) in enumerate(pairs):
-            nearby = [
-                end.peak or 0.0
-                for start, end in pairs[max(number - 2, 0) : number + 3]
-                if max(start.index - off.index, on.index - end.index) < _STRAY_REACH * rate
-            ]
-            if off.index - on.index >= _STRAY_SECONDS * rate or (off.peak or 0) >= _STRAY_SHARE * max(nearby):
-                kept += [on, off]
-    return kept
-
-
-def _undelayed(events: Sequence[Burst], delay: int, length: int) -> list[Burst]:
-    """Events moved back by the causal filter's delay, but for the end of the record, and known at once."""
-    indices = [event.index if event.index >= length - 1 else max(event.index - delay, 0) for event in events]
-    return [replace(event, index=at, detected_index=at) for event, at in zip(events, indices, strict=True)]
-
-
 def _measure(analysis: Analysis, events: list[Burst]) -> None:
     samples, rate = analysis.filtered.samples, analysis.filtered.rate
-    if not analysis.causal and analysis.processing.burst.threshold is None:
-        idle = sorted(set(range(samples.shape[1])) - {event.channel for event in events})
-        analysis.holds = [
-            column for column in idle if looks_like_emg(samples[:, column], rate, analysis.band)
-        ]
-    fatigue = Fatigue(rate, samples.shape[1], analysis.band, analysis.processing.fatigue)
-    for column in analysis.holds:
-        fatigue.follow(Burst(column, "on", 0, 0))
+    spectral = raw_emg_only(samples, analysis.sensors)
+    fatigue = Fatigue(rate, samples.shape[1], analysis.chain.band, analysis.processing.fatigue)
     events = sorted(events, key=lambda event: event.detected_index)
     decided, step = [event.detected_index for event in events], max(1, 2**20 // samples.shape[1])
     results: list[Window | Effort] = []
     with progress(f"Measuring {analysis.stream.name}", len(samples)) as reached:
         for index in range(0, len(samples) + 1, step):
             first, last = np.searchsorted(decided, [index, index + step])
-            results += fatigue(index, samples[index : index + step], events[first:last])
+            results += fatigue(index, spectral[index : index + step], events[first:last])
             reached(index + step)
-    spectrum, names = Spectrum(rate, analysis.band), [channel.name for channel in analysis.channels]
+    spectrum, names = Spectrum(rate, analysis.chain.band), [channel.name for channel in analysis.channels]
     efforts = sorted((r for r in results if isinstance(r, Effort)), key=lambda r: (r.onset, r.end.channel))
     analysis.bursts = [{"channel": names[e.end.channel], **_burst(analysis, e, spectrum)} for e in efforts]
     windows = [result for result in results if isinstance(result, Window)]
@@ -192,7 +164,8 @@ def _burst(analysis: Analysis, effort: Effort, spectrum: Spectrum) -> Record:
     sizes = np.abs(values[np.isfinite(values)]) if np.isfinite(values).any() else np.array([np.nan])
     peak, frequencies = effort.end.peak, effort.frequencies
     if not analysis.causal:
-        peak = _highest_mean(sizes, round(PEAK_SECONDS * signal.rate))
+        peak = _highest_mean(sizes, max(1, round(PEAK_SECONDS * signal.rate)))
+    if not analysis.causal and effort.end.channel not in analysis.sensors:
         power = spectrum.spectrogram(values).sum(axis=1, keepdims=True)
         frequencies = spectrum.frequencies(power)[:, 0].tolist()
     duration = (offset - onset) / signal.rate
@@ -204,6 +177,7 @@ def _burst(analysis: Analysis, effort: Effort, spectrum: Spectrum) -> Record:
         "rms": float(np.sqrt(np.mean(sizes * sizes))),
         "integrated": float(sizes.mean()) * duration,
         **dict(zip(FREQUENCIES, frequencies, strict=True)),
+        "unit": analysis.channels[effort.end.channel].unit,
     }
 
 

@@ -12,11 +12,10 @@ from dsp.norm import norm
 from dsp.settings import EnvelopeKind
 from dsp.spectrum import FREQUENCIES, Spectrum
 from dsp.types import SettingError
-from dsp.zero_phase import ZeroPhaseChain
 from streamer.offline.analysis import Analysis, Signal
 from streamer.offline.findings import Findings
 from streamer.offline.force_report import add_force, force_methods
-from streamer.offline.methods import burst_methods, fatigue_methods, filter_methods
+from streamer.offline.methods import burst_methods, fatigue_methods, filter_methods, sensor_methods
 from streamer.offline.report import GREY, Report, legend, plot_signal, with_unit
 
 MAX_PLOTTED = 6
@@ -36,7 +35,7 @@ def analysis_report(findings: Findings) -> Report:
             f"EMG channels: {len(each.channels)}. Bursts: {len(each.bursts)}. "
             f"Filtered {'as live' if each.causal else 'with zero phase'}."
         )
-    for note in findings.notes():
+    for note in (*findings.file.described.notes, *findings.notes()):
         report.warning(note)
     channels = [(each, column) for each in findings.analyses for column in range(len(each.channels))]
     if len(channels) > MAX_PLOTTED:
@@ -44,13 +43,14 @@ def analysis_report(findings: Findings) -> Report:
     for each, column in channels[:MAX_PLOTTED]:
         report.section(f"Channel {findings.label(each, each.channels[column].name)}")
         _signals(report, each, column)
-        _close_up(report, each, column)
-        _envelopes(report, each, column)
-        _spectra(report, each, column)
+        if column not in each.sensors:
+            _close_up(report, each, column)
+            _envelopes(report, each, column)
+            _spectra(report, each, column)
     for name, title, caption in (
         ("bursts", "Bursts", "Peak and RMS are in the channel's unit, and integrated EMG in that × s."),
         ("fatigue", "Fatigue", "The trend of the median frequency while active."),
-        ("quality", "Signal quality", "Faults are given as a share of the time."),
+        ("quality", "Signal quality", "Faults are given as a share of the time. Noise is that at rest."),
     ):
         if tables[name].records:
             report.section(title)
@@ -68,11 +68,21 @@ def _finish(report: Report, findings: Findings) -> None:
         tables, prefix = each.processing.as_map(), f"{each.stream.name}: " * (len(findings.analyses) > 1)
         settings |= {f"{prefix}rate": each.raw.rate, "causal": each.causal}
         settings |= {prefix + name: tables[name] for name in ("filter", "envelope", "burst", "fatigue")}
-        methods += [
-            prefix + filter_methods(each.stream.rate, each.processing, each.causal, each.envelope.rate)
-        ]
+        sensors = [each.channels[column].name for column in each.sensors]
+        if len(sensors) < len(each.channels):
+            methods.append(
+                prefix + filter_methods(each.stream.rate, each.processing, each.causal, each.envelope.rate)
+            )
+        if sensors:
+            methods.append(
+                prefix + sensor_methods(sensors, each.stream.rate, each.processing, each.envelope.rate)
+            )
     for each in findings.analyses[:1]:
-        methods += [burst_methods(each.processing, each.causal), fatigue_methods(each.processing)]
+        raw_emg = any(len(one.sensors) < len(one.channels) for one in findings.analyses)
+        methods += [
+            burst_methods(each.processing, each.causal, raw_emg),
+            *[fatigue_methods(each.processing)] * raw_emg,
+        ]
     if findings.force:
         settings["force"] = {"channel": findings.force.channel.name, **vars(findings.force.options)}
         methods.append(force_methods(findings.force))
@@ -89,23 +99,32 @@ def _signals(report: Report, analysis: Analysis, column: int) -> None:
     label, first = with_unit("EMG", analysis.channels[column].unit), len(analysis.channels)
     accel = raw.samples[:, first : first + 3]
     moving = accel.shape[1] == 3
-    caption = "Raw against filtered, and rectified against the envelope with the bursts shaded."
+    sensor = column in analysis.sensors
+    caption = "The sensor's signal" if sensor else "Raw against filtered, and rectified"
+    caption += " against the envelope with the bursts shaded."
     caption += " Below, the norm of the acceleration against the envelope." * moving
-    with report.figure(caption, 2 + moving, height=1.9, sharex=True) as axes:
-        values = raw.samples[:, column]
-        offset = np.nanmedian(values) if np.isfinite(values).any() else 0.0
-        _plot(
-            axes[0], raw, values - offset, color=GREY, lw=0.6, label=f"raw, less its median of {offset:.4g}"
-        )
-        _plot(axes[0], filtered, filtered.samples[:, column], lw=0.6, alpha=0.8, label="filtered")
-        _plot(axes[1], filtered, np.abs(filtered.samples[:, column]), color=GREY, lw=0.6, label="rectified")
-        _plot(axes[1], envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
+    with report.figure(caption, 2 - sensor + moving, height=1.9, sharex=True) as axes:
+        if not sensor:
+            values = raw.samples[:, column]
+            offset = np.nanmedian(values) if np.isfinite(values).any() else 0.0
+            _plot(
+                axes[0],
+                raw,
+                values - offset,
+                color=GREY,
+                lw=0.6,
+                label=f"raw, less its median of {offset:.4g}",
+            )
+            _plot(axes[0], filtered, filtered.samples[:, column], lw=0.6, alpha=0.8, label="filtered")
+        main, under = axes[1 - sensor], "sensor" if sensor else "rectified"
+        _plot(main, filtered, np.abs(filtered.samples[:, column]), color=GREY, lw=0.6, label=under)
+        _plot(main, envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
         spans = [(burst["onset"], burst["duration"]) for burst in analysis.of(column, analysis.bursts)]
-        across = axes[1].get_xaxis_transform()
-        axes[1].broken_barh(spans, (0, 1), transform=across, color="C2", alpha=0.13, lw=0, label="burst")
+        across = main.get_xaxis_transform()
+        main.broken_barh(spans, (0, 1), transform=across, color="C2", alpha=0.13, lw=0, label="burst")
         if moving:
-            _plot(axes[2], envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
-            twin, unit = axes[2].twinx(), analysis.stream.channels[analysis.stream.columns("accel")[0]].unit
+            _plot(axes[-1], envelope, envelope.samples[:, column], color="C1", lw=1.4, label="envelope")
+            twin, unit = axes[-1].twinx(), analysis.stream.channels[analysis.stream.columns("accel")[0]].unit
             sizes = norm(accel)[:, 0]
             _plot(twin, raw, sizes, color="C0", lw=0.6, alpha=0.7)
             low, high = np.nanpercentile(sizes, [0.5, 99.5]) if np.isfinite(sizes).any() else (0, 0)
@@ -138,10 +157,7 @@ def _close_up(report: Report, analysis: Analysis, column: int) -> None:
 
 def _envelopes(report: Report, analysis: Analysis, column: int) -> None:
     filtered, chosen = analysis.filtered, analysis.processing.envelope
-    samples, chain = (
-        filtered.samples[:, [column]],
-        ZeroPhaseChain(analysis.raw.rate, analysis.processing.filter),
-    )
+    samples, chain = filtered.samples[:, [column]], analysis.chain
     with report.figure("Three envelopes of the filtered signal.", 1, 3, height=2.0, sharey=True) as axes:
         for each, (kind, title) in zip(axes, _KINDS.items(), strict=True):
             settings = replace(chosen, kind=kind)
@@ -163,14 +179,14 @@ def _spectra(report: Report, analysis: Analysis, column: int) -> None:
         analysis.of(column, analysis.windows),
         analysis.trends[column],
     )
-    spectrum = Spectrum(filtered.rate, analysis.band)
+    spectrum = Spectrum(filtered.rate, analysis.chain.band)
     power = spectrum.spectrogram(filtered.samples[:, column])
     if not power.any():
         return
     step = math.ceil(power.shape[1] / _IMAGE_COLUMNS)
     power = np.add.reduceat(power, np.arange(0, power.shape[1], step), axis=1)
     first = filtered.start + spectrum.hop / 2 / filtered.rate
-    extent = (first, first + power.shape[1] * step * spectrum.hop / filtered.rate, *analysis.band)
+    extent = (first, first + power.shape[1] * step * spectrum.hop / filtered.rate, *analysis.chain.band)
     caption = "Spectrogram" + ", and the frequencies of each window while active" * bool(windows) + "."
     with report.figure(caption, 1 + bool(windows), height=2.0, sharex=True) as axes:
         decibels = 10 * np.log10(np.maximum(power / power.max(), 1e-5))

@@ -9,10 +9,12 @@ import numpy as np
 
 from dsp.trend import MIN_POINTS
 from streamer.errors import UserError
+from streamer.node.emg_channels import muscle_columns
 from streamer.offline.analysis import Analysis, Record, analyze_stream
 from streamer.offline.force import ForceAnalysis, ForceOptions, analyze_force, load_force
 from streamer.offline.loading import File
 from streamer.offline.tables import CsvFiles, Table
+from streamer.roles import listed
 
 _FREQUENCIES = {
     "median_frequency": "Median (Hz)",
@@ -28,6 +30,7 @@ _HEADINGS = {
         "rms": "RMS",
         "integrated": "Integrated",
         **_FREQUENCIES,
+        "unit": "Unit",
     },
     "fatigue": {
         "slope": "Slope (Hz/s)",
@@ -45,6 +48,12 @@ _HEADINGS = {
         "hum": "Hum (%)",
         "clipped": "Clipped samples",
         "missing": "Missing samples",
+        "noise": "Noisy (%)",
+        "heartbeat": "Heartbeat (%)",
+        "movement": "Movement (%)",
+        "noise_rms": "Noise RMS",
+        "unit": "Unit",
+        "snr": "SNR (dB)",
     },
 }
 _SEGMENTS = {
@@ -56,8 +65,6 @@ _SEGMENTS = {
     "median_frequency": "Median (Hz)",
 }
 CSV_NAMES = (*_HEADINGS, "force", "envelope")
-_NAMED = 6
-"""Channels that a note names."""
 
 
 @dataclass(frozen=True)
@@ -89,25 +96,44 @@ class Findings:
         """The result of `--json`."""
         tables = self.tables()
         result = {name: tables[name].records for name in ("bursts", "fatigue", "quality")}
-        return {**result, "force": self.force and self._force_map(self.force), "notes": list(self.notes())}
+        return {
+            **result,
+            "force": self.force and self._force_map(self.force),
+            "notes": [*self.file.described.notes, *self.notes()],
+        }
 
     def write(self, files: CsvFiles) -> None:
-        """Write the tables, and the envelopes of the main stream."""
+        """Write the tables, and the envelopes."""
         for name, table in self.tables().items():
             files.write(name, list(table.headings), table.rows())
-        for analysis in self.analyses[:1]:
-            envelope = analysis.envelope
-            times = envelope.start + np.arange(len(envelope.samples)) / envelope.rate
-            rows = ([time, *row.tolist()] for time, row in zip(times.tolist(), envelope.samples, strict=True))
-            files.write("envelope", ["time", *(channel.name for channel in analysis.channels)], rows)
+        if self.analyses:
+            files.write("envelope", *self._envelopes())
+
+    def _envelopes(self) -> tuple[list[str], Iterator[list[float]]]:
+        """At the main stream's rate. The further streams are interpolated, and their headings have units."""
+        main, *others = self.analyses
+        start, rate = main.envelope.start, main.envelope.rate
+        spans = [
+            (s.start, s.start + (len(s.samples) - 1) / s.rate) for s in (a.envelope for a in self.analyses)
+        ]
+        first, last = (round((time - start) * rate) for time in (np.min(spans), np.max(spans)))
+        times = start + np.arange(first, last + 1) / rate
+        padding = ((-first, last + 1 - len(main.envelope.samples)), (0, 0))
+        header = ["time", *(channel.name for channel in main.channels)]
+        columns = [times, np.pad(main.envelope.samples, padding, constant_values=np.nan)]
+        for other in others:
+            own = other.envelope.start + np.arange(len(other.envelope.samples)) / other.envelope.rate
+            for channel, values in zip(other.channels, other.envelope.samples.T, strict=True):
+                header.append(self.label(other, channel.name) + f" ({channel.unit})" * bool(channel.unit))
+                columns.append(np.interp(times, own, values, np.nan, np.nan))
+        return header, (row.tolist() for row in np.column_stack(columns))
 
     def notes(self) -> Iterator[str]:
         """What the user should know before trusting the numbers."""
         for analysis in self.analyses:
             for text, channels in _troubles(analysis).items():
                 if names := [self.label(analysis, name) for name in channels]:
-                    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-                    yield f"{', '.join(names[:_NAMED])}{more}: {text}"
+                    yield f"{listed(names)}: {text}"
         if self.force and self.force.lag.reason and self.force.shift is not None:
             yield f"No lag of the force was found, so 0 is assumed: {self.force.lag.reason}."
         if self.force and self.force.reason:
@@ -139,7 +165,7 @@ def find(
             if force_file
             else f"{file.path.name} has no force channel. Name one, or another file, with --force."
         )
-    streams = [stream for stream in file.streams if stream.rate and stream.columns("emg")]
+    streams = [stream for stream in file.streams if stream.rate and muscle_columns(stream)]
     if not streams and force is None:
         raise UserError(
             f"{file.path.name} has no EMG channel. Name one with --emg, or force with --force. "
@@ -152,18 +178,19 @@ def find(
 def _troubles(analysis: Analysis) -> dict[str, list[str]]:
     """Each note with the channels that it holds for."""
     names = [channel.name for channel in analysis.channels]
-    quality = [analysis.quality[column] for column in analysis.stream.columns("emg")]
+    quality = [analysis.quality[column] for column in muscle_columns(analysis.stream)]
     active, holds = {burst["channel"] for burst in analysis.bursts}, [names[at] for at in analysis.holds]
     flat = [record["channel"] for record in quality if record["flat"] > 50]
-    trends = [trend for trend in analysis.trends if trend["channel"] in active]
+    trends = [
+        t for at, t in enumerate(analysis.trends) if t["channel"] in active and at not in analysis.sensors
+    ]
     return {
         "flat for most of the record. Check the electrodes.": flat,
         "no bursts were found, so all is taken for rest. If it is one steady contraction, give a level below "
         "its envelope: --set burst.threshold=LEVEL.": [
-            name for name in names if name not in (*active, *holds, *flat)
+            name for name in names if name not in (*active, *flat)
         ],
-        "no onset was found, but the spectrum looks like EMG. Fatigue was measured as for one steady "
-        "contraction.": holds,
+        "there is no rest, and the spectrum is a muscle's, so all is taken for one contraction.": holds,
         f"too little activity for a fatigue trend, which takes {MIN_POINTS} windows.": [
             trend["channel"] for trend in trends if math.isnan(trend["slope"])
         ],
@@ -172,6 +199,15 @@ def _troubles(analysis: Analysis) -> dict[str, list[str]]:
         ],
         "mains hum outweighs the raw signal much of the time. Check the reference electrode.": [
             record["channel"] for record in quality if record["hum"] > 25
+        ],
+        "the noise at rest is high, or has grown. Check the electrodes.": [
+            record["channel"] for record in quality if record["noise"] > 5
+        ],
+        "heartbeats show. To take them out: --set filter.heartbeat=true": [
+            record["channel"] for record in quality if record["heartbeat"] > 25
+        ],
+        "movement artefact shows. Fasten the cables and electrodes.": [
+            record["channel"] for record in quality if record["movement"] > 25
         ],
         "samples are missing.": [record["channel"] for record in quality if record["missing"]],
     }

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from streamer.offline.loading import File
 from streamer.processing import Processing
 from streamer.streams import Chunk, Stream
 
-FAULTS = ("clipping", "flat", "hum")
+FAULTS = ("clipping", "flat", "hum", "noise", "heartbeat", "movement")
+_NUMBERS = ("noise_rms", "snr")
 _RECORDED = ("filter", "envelope", "burst", "fatigue")
 """The other tables name channels, which the flags may have given another role."""
 
@@ -40,6 +42,7 @@ class LivePass:
         self.pipeline = unpublished(stream, self.processing, self, schedule=schedule)
         self._stream, self._second = stream, max(1, round(stream.rate))
         self._seen = self._looks = 0
+        self._numbers: dict[tuple[int, str], list[float]] = defaultdict(list)
         self._flagged: Counter[tuple[int, str]] = Counter()
 
     def __call__(self, chunk: Chunk) -> None:
@@ -54,7 +57,7 @@ class LivePass:
                 self._look()
 
     def finish(self) -> list[dict[str, Any]]:
-        """End the stream. Gives each channel's signal quality: its faults as per cent of the time."""
+        """End the stream. Gives each channel's faults as per cent of the time, and its numbers as medians."""
         self.pipeline.finish()
         reports, missing = self._look(), self.pipeline.index - self._seen
         return [
@@ -63,6 +66,8 @@ class LivePass:
                 **{fault: 100 * self._flagged[column, fault] / self._looks for fault in FAULTS},
                 "clipped": report["clipped"],
                 "missing": missing + report["invalid"],
+                **{key: median(seen) if (seen := self._numbers[column, key]) else None for key in _NUMBERS},
+                "unit": channel.unit,
             }
             for column, (channel, report) in enumerate(zip(self._stream.channels, reports, strict=True))
         ]
@@ -99,4 +104,7 @@ class LivePass:
         self._flagged.update(
             (at, fault) for at, report in enumerate(reports) for fault in FAULTS if report[fault]
         )
+        for at, report in enumerate(reports):
+            for key in _NUMBERS:
+                self._numbers[at, key] += [] if report[key] is None else [report[key]]
         return reports

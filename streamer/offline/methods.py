@@ -1,13 +1,18 @@
 """How the results were reached, in sentences that could stand in a paper."""
 
+from collections.abc import Sequence
+
+from dsp.burst.tuning import TUNING
 from dsp.design import bandpass_taps
+from dsp.heart import EDGE
 from dsp.zero_phase import ZeroPhaseChain
 from streamer.processing import Processing
+from streamer.roles import listed
 
 
 def filter_methods(rate: float, processing: Processing, causal: bool, envelope_rate: float | None) -> str:
     """From the raw signal to the filtered one, and on to the envelope if its rate is given."""
-    settings, envelope = processing.filter, processing.envelope
+    settings = processing.filter
     chain = ZeroPhaseChain(rate, settings)
     kind = f"Butterworth filter of order {settings.order or 4} at each edge"
     if settings.kind == "fir":
@@ -19,33 +24,68 @@ def filter_methods(rate: float, processing: Processing, causal: bool, envelope_r
         mains = "50 or 60" if settings.mains == "auto" else settings.mains
         text += f"Where hum was found at {mains} Hz or its harmonics, it was subtracted as fitted sinusoids. "
     text += f"The signal was band-passed from {chain.band[0]:g} to {chain.band[1]:g} Hz by a {kind}. "
+    if settings.heartbeat:
+        text += f"During heartbeats it was replaced by its part above {min(EDGE, 0.28 * chain.rate):g} Hz. "
     if envelope_rate:
-        window = f"over {1000 * envelope.window:g} ms"
-        smoothing = {
-            "lowpass": f"the rectified signal low-passed at {envelope.cutoff:g} Hz (Butterworth, order 4)",
-            "rms": f"the root mean square {window}",
-            "max": f"the maximum of the rectified signal {window}",
-            "integrated": f"the integral of the rectified signal {window}",
-        }[envelope.kind] + ", less its level at rest" * envelope.baseline
-        text += f"The envelope is {smoothing}, at {envelope_rate:g} samples a second. "
+        text += _envelope(processing, envelope_rate)
     if causal:
         return text + "Filters ran forwards only, as in a live session, and their delay was left in."
     return text + "Filters ran forwards and backwards, for zero phase."
 
 
-def burst_methods(processing: Processing, causal: bool) -> str:
+def sensor_methods(names: Sequence[str], rate: float, processing: Processing, envelope_rate: float) -> str:
+    """Of the channels that came as an envelope."""
+    text = f"{listed(names)}: the sensor gave an envelope at {rate:g} Hz, which was not band-passed. "
+    return text + _envelope(processing, envelope_rate).strip()
+
+
+def _envelope(processing: Processing, rate: float) -> str:
+    envelope = processing.envelope
+    window = f"over {1000 * envelope.window:g} ms"
+    smoothing = {
+        "lowpass": f"the rectified signal low-passed at {envelope.cutoff:g} Hz (Butterworth, order 4)",
+        "rms": f"the root mean square {window}",
+        "max": f"the maximum of the rectified signal {window}",
+        "integrated": f"the integral of the rectified signal {window}",
+    }[envelope.kind] + ", less its level at rest" * envelope.baseline
+    return f"The envelope is {smoothing}, at {rate:g} samples a second. "
+
+
+def burst_methods(processing: Processing, causal: bool, raw_emg: bool) -> str:
     """How bursts were found and measured."""
     settings = processing.burst
-    rule = "against the rest level, which the detector learns as it goes"
-    if settings.threshold is not None:
-        rule = f"where the mean rectified signal exceeded {settings.threshold:g}"
-    hindsight = "" if causal else "Their times were corrected for the filter's delay. "
-    if not causal and settings.threshold is None:
-        hindsight += "Flickers under 0.1 s within 0.5 s of a burst five times as strong were dropped. "
+    shortest = settings.min_duration or settings.window * settings.published
+    if settings.published:
+        signal = "rectified Teager-Kaiser energy" if settings.teager_kaiser else "rectified signal"
+        text = (
+            f"A burst was where the {signal}, averaged over {1000 * settings.window:g} ms, exceeded its "
+            f"mean plus {settings.k:g} standard deviations at rest, from {settings.rest[0]:g} to "
+            f"{settings.rest[1]:g} s. "
+        )
+    elif settings.threshold is not None:
+        text = f"A burst was where the mean rectified, causal signal exceeded {settings.threshold:g}. "
+    elif raw_emg:
+        text = (
+            "Bursts were detected by a CUSUM test on the forward-filtered signal's power above "
+            f"{TUNING['high_edge']:g} Hz (or 0.28 of the rate). The threshold lay {TUNING['margin']:g} "
+            f"dB over a running estimate of rest, or {TUNING['share']:.0%} of the way in decibels to recent "
+            "bursts if that was higher. Onsets were dated to the most likely change point. "
+        )
+    else:
+        text = (
+            f"A burst began {TUNING['sensor_margin']:g} mean deviations over a running estimate of rest, or "
+            f"{TUNING['sensor_share']:.0%} of the way to recent bursts if that was higher. "
+        )
+    text += f"Bursts under {shortest:g} s were dropped. " * bool(shortest)
+    text += f"Pauses under {settings.min_gap:g} s did not end one. "
+    if not causal and not settings.published:
+        text += "Their times were corrected for the filter's delay. " * raw_emg
+        text += "Flickers under 0.1 s within 0.5 s of a burst five times as strong were dropped. " * (
+            not settings.threshold
+        )
     return (
-        f"Bursts were detected on the forward-filtered signal, {rule}. Pauses under {settings.min_gap:g} s "
-        f"did not end one. {hindsight}"
-        "A burst's peak is its highest mean rectified value over 120 ms; RMS and integrated EMG span it."
+        text
+        + "A burst's peak is its highest mean rectified value over 120 ms; RMS and integrated EMG span it."
     )
 
 

@@ -14,7 +14,7 @@ from dsp.types import Samples
 from dsp.velocity import MIN_SAMPLES, Velocity, VelocityEstimator, summarise, window_size
 from dsp.zero_phase import ZeroPhaseChain
 from streamer.errors import UserError
-from streamer.node.emg_channels import BurstReader, emg_columns
+from streamer.node.emg_channels import BurstReader, emg_columns, muscle_columns
 from streamer.offline.live_pass import LivePass
 from streamer.offline.loading import File, progress
 from streamer.offline.tables import Table
@@ -138,7 +138,7 @@ def find_velocity(file: File, changes: Mapping[str, Any], search: Search) -> Con
     live = LivePass(file, stream, changes, "burst")
     processing, settings = live.processing, live.processing.velocity
     columns = emg_columns(stream, settings.channel_list)
-    positions = [stream.columns("emg")[column] for column in columns]
+    positions = [muscle_columns(stream)[column] for column in columns]
     raw, chain = file.load(stream, positions, live), ZeroPhaseChain(stream.rate, processing.filter)
     live.finish()
     filtered = len(raw) >= settings.window * stream.rate

@@ -1,11 +1,15 @@
 """The burst detector as a block: its events, settings, chunks, gaps and invalid samples."""
 
+import os
+import subprocess
+import sys
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from dsp.burst import BurstDetector
 from dsp.burst_settings import BurstSettings
@@ -41,6 +45,9 @@ SETTINGS = st.builds(
     threshold=st.sampled_from([None, None, 8.0, 40.0]),
     min_duration=st.sampled_from([0, 0.05, 0.7]),
     min_gap=st.sampled_from([0, 0.1, 0.4]),
+    method=st.sampled_from(["adaptive", "threshold"]),
+    rest=st.just((0.7, 0.95)),
+    teager_kaiser=st.booleans(),
 )
 
 
@@ -62,7 +69,7 @@ STEPS = st.tuples(
 @given(st.sampled_from([50, 200, 1259.259, 4000]), st.lists(STEPS, max_size=25))
 def test_any_input_gives_alternating_events_in_order(rate, steps):
     rng = np.random.default_rng(0)
-    detector, events = BurstDetector(rate, 2), []
+    detector, events = BurstDetector(rate, 2, sensors=[1]), []
     for count, scale, lost, settings in steps:
         detector.set_settings(settings)
         detector.skip(lost)
@@ -181,3 +188,48 @@ def test_a_wrong_rate_or_shape_is_refused():
         BurstDetector(10, 1)
     with pytest.raises(ValueError, match=r"\(n, 2\)"):
         BurstDetector(RATE, 2)(np.zeros((5, 3)))
+
+
+@pytest.mark.parametrize("teager_kaiser", [False, True])
+def test_the_threshold_method_is_the_published_one(teager_kaiser):
+    samples = filtered(8, (2, 3), (4, 4.1), (5, 7, 0.5), snr=12)
+    x, size = samples[:, 0], 100
+    energy = np.r_[np.nan, np.nan, x[1:-1] ** 2 - x[:-2] * x[2:]]
+    means = np.convolve(np.abs(energy if teager_kaiser else x), np.ones(size) / size, "valid")
+    rest = means[400 : 3000 - size + 1]
+    spans, _ = ndimage.label(means > rest.mean() + 6 * rest.std())
+    edges = [
+        (span.start, span.stop) for (span,) in ndimage.find_objects(spans) if span.stop - span.start > 400
+    ]
+    settings = {"k": 6, "rest": (0.2, 1.5), "window": 0.05, "min_duration": 0.2, "min_gap": 0}
+    found = times(run(samples, method="threshold", teager_kaiser=teager_kaiser, **settings))
+    assert len(edges) == 2 and found == pytest.approx((np.ravel(edges) + size / 2) / RATE, abs=0.004)
+
+
+def test_the_period_of_rest_counts_from_the_first_sample_or_from_a_change():
+    samples, settings = filtered(4, (2, 3)), BurstSettings(method="threshold", min_duration=0.1)
+    late, changed = BurstDetector(RATE, 1, settings), BurstDetector(RATE, 1)
+    late.skip(10 * RATE)
+    changed(filtered(10, (0.5, 9)))
+    changed.set_settings(settings)
+    assert times(late(samples)) == times(changed(samples)) == pytest.approx([12, 13], abs=0.06)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"method": "magic"}, {"k": -1}, {"window": 2}, {"rest": (2, 1)}, {"rest": (0, np.nan)}]
+)
+def test_an_impossible_threshold_method_is_refused(keys):
+    with pytest.raises(SettingError, match=next(iter(keys))):
+        BurstSettings(**keys)
+
+
+def test_with_numba_turned_off_it_runs_as_plain_python():
+    script = """
+from dsp.burst import BurstDetector
+from dsp.chain import EmgChain
+from dsp.simulate import Burst, simulate_emg
+raw, _ = simulate_emg(2.5, 500, bursts=[Burst(1, 2)])
+print(*(burst.index / 500 for burst in BurstDetector(500, 1)(EmgChain(500, 1)(raw)[0])))
+"""
+    out = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert list(map(float, out.split())) == pytest.approx([1, 2], abs=0.06)

@@ -7,6 +7,7 @@ import pytest
 import soundfile
 from scipy import io, signal
 
+from benchmarks.real_bursts import tally
 from dsp.burst import BurstDetector
 from dsp.chain import EmgChain
 
@@ -81,3 +82,18 @@ def test_a_contraction_under_way_is_dated_to_the_start(recordings, start):
 def test_a_fatiguing_hold_lasts_to_the_end(recordings):
     raw, rate = load(recordings / "bursts/calf_fatigue.wav")
     assert spans(*chained(raw, rate))[0] == pytest.approx([1.5, len(raw) / rate], abs=0.5)
+
+
+def test_real_onsets_are_announced_soon_and_hearts_and_stimuli_never(recordings):
+    found = {
+        name: each
+        for (name, part), each in tally(
+            recordings, {}, "reaction", "spliced", "ecg_rates", "stimulated", "slow_ramp"
+        ).items()
+        if part == "all"
+    }
+    for name, delay, error in (("reaction", 0.04, 0.004), ("spliced", 0.03, 0.003)):
+        assert np.median(found[name].delays) <= delay and np.median(found[name].errors) <= error
+        assert found[name].f1 > 0.9
+    assert found["ecg_rates"].false_a_minute < 1 and found["stimulated"].false_a_minute < 1
+    assert len(found["slow_ramp"].delays) == 4 and max(found["slow_ramp"].delays) < 3

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from dsp.burst import Burst
 from dsp.fatigue import Effort, Fatigue, Window
 from dsp.frames import Frames
-from dsp.hold import looks_like_emg
+from dsp.hold import is_hold
 from dsp.measure_settings import FatigueSettings
 from dsp.simulate import simulate_emg
 from dsp.simulate.fibres import simulate_fatigue
@@ -98,5 +98,5 @@ def test_a_spectrum_squeezed_by_30_per_cent_in_a_minute_says_so():
 
 def test_a_steady_contraction_is_told_from_noise_hum_and_heartbeats():
     rest = simulate_emg(10, bursts=(), hum=300, heartbeat=500)[0][:, 0]
-    assert looks_like_emg(simulate_fatigue(10)[:, 0], RATE, BAND)
-    assert not looks_like_emg(rest, RATE, BAND)
+    assert is_hold(simulate_fatigue(10)[:, 0], RATE, BAND)
+    assert not is_hold(rest, RATE, BAND)

@@ -18,10 +18,11 @@ VERSION_1 = """{"format": "myostream calibration", "version": 1, "created": "202
 
 
 class Participant(threading.Thread):
-    """Noise of RMS `level`, through a converter that clips at ±1000."""
+    """Noise of RMS `level`, through a converter that clips at ±1000; or that level over an offset of 300."""
 
-    def __init__(self):
+    def __init__(self, sensor=False):
         super().__init__(daemon=True)
+        self.sensor = sensor
         self.stream, self.level, self.done = f"arm{free_port()}", 5.0, threading.Event()
 
     def run(self):
@@ -31,6 +32,7 @@ class Participant(threading.Thread):
             count = int((pylsl.local_clock() - start) * 1000) - sent
             sent += count
             noise = np.clip(self.level * rng.standard_normal((count, 1)), -1000, 1000)
+            noise = 300 + self.level + noise / self.level if self.sensor else noise
             outlet.push_chunk(noise.astype(np.float32), start + sent / 1000)
 
     def calibrate(self, daemon, path, *efforts):
@@ -66,6 +68,20 @@ def test_bad_trials_are_refused_and_a_good_one_scales_activation(tmp_path):
     finally:
         participant.done.set()
         participant.join(10)
+
+
+def test_an_envelope_sensor_is_recognised_on_the_way_and_calibrated_in_its_own_unit(tmp_path):
+    participant, path = Participant(sensor=True), tmp_path / "calibration.json"
+    participant.start()
+    try:
+        with Daemon(f"lsl:{participant.stream}", "--envelope", "1") as daemon:
+            first(daemon.subscribe("activation"), lambda message: message.index > 100)
+            assert participant.calibrate(daemon, path, 200.0)[0] == 0
+    finally:
+        participant.done.set()
+        participant.join(10)
+    [levels] = json.loads(path.read_text(encoding="utf-8"))["levels"].values()
+    assert [levels["rest"], levels["maximal"]] == pytest.approx([305, 500], abs=2)
 
 
 def test_a_version_1_file_scales_its_channel_and_leaves_the_other_to_its_range(tmp_path):

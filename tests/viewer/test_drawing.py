@@ -4,14 +4,15 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QImage
-from PySide6.QtWidgets import QLabel
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtGui import QColor, QHelpEvent, QImage
+from PySide6.QtWidgets import QLabel, QToolTip
 
 from tests.viewer.feed import Feed
 from tests.viewer.screen import screen, until
 from viewer import View
 from viewer.controls import WINDOWS
+from viewer.health import Tiles
 from viewer.signals.raster import burst_colour
 from viewer.theme import DARK
 
@@ -157,3 +158,20 @@ def test_a_bar_without_samples_does_not_pass_for_a_held_contraction(open_window)
     (bar,) = window.feedback.bars.bars.values()
     assert (bar.level, bar.repetitions.count) == (0.5, 2)
     until(lambda: np.isnan(bar.level))
+
+
+def test_noise_and_snr_are_on_the_card_and_under_the_pointer(open_window):
+    window = open_window()
+    feed = Feed(window.controls.session, names=["<b>good", "poor"])
+    channels = [
+        {"name": "<b>good", "noise_rms": 3.0, "snr": 31.2},
+        {"name": "poor", "noise_rms": 45.0, "snr": 7.6},
+    ]
+    feed.send("status", state="running", samples=1, channels=channels)
+    draw(window)
+    card = window.health.cards["rig"]
+    assert [card.values[title].text() for title in ("Noise", "SNR")] == ["45 µV", "8 dB"]
+    place = QPoint(5, 10)
+    screen().application.sendEvent(card.findChild(Tiles), QHelpEvent(QEvent.Type.ToolTip, place, place))
+    assert "&lt;b&gt;good, noise at rest 3 µV, SNR 31 dB" in QToolTip.text()
+    QToolTip.hideText()

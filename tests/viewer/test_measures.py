@@ -66,6 +66,7 @@ def test_numbers_read_as_people_write_them():
 @pytest.mark.parametrize(
     ("kind", "header", "level", "words"),
     [
+        ("status", {"state": "running", "channels": [{"name": "a", "noise": True}]}, "warning", "noise on a"),
         ("status", {"state": "running", "samples": 9}, "good", "no loss"),
         ("status", {"state": "running", "samples": 9, "lost": 3}, "warning", "rig: losing samples"),
         (

@@ -52,12 +52,14 @@ def lanes_of(controls: Controls, height: int) -> list[Lane]:
             continue
         processed = {"filtered", "envelope"} <= stream.traces.keys()
         rows = {c.name: row for row, c in enumerate(stream.traces["filtered"].channels)} if processed else {}
-        for row, channel in sorted(enumerate(raw.channels), key=lambda item: item[1].role != "emg"):
+        for row, channel in sorted(
+            enumerate(raw.channels), key=lambda item: item[1].role not in ("emg", "envelope")
+        ):
             key = Key(stream.name, channel.name)
             if channel.name in rows:
                 if view != "movement" or key == _partner(controls, stream, chosen):
                     lanes.append(_muscle(view, stream, key, row, rows[channel.name]))
-            elif view == "raw" or (channel.role == "emg" and view != "movement"):
+            elif view == "raw" or (channel.role in ("emg", "envelope") and view != "movement"):
                 lanes.append(Lane(key, "free", Layer(raw, row, "band", "raw", "raw")))
         if view in ("signals", "movement"):
             lanes += _mechanics(controls, stream, _partner(controls, stream, chosen))
@@ -70,6 +72,9 @@ def lanes_of(controls: Controls, height: int) -> list[Lane]:
 def _muscle(view: str, stream: Stream, key: Key, raw_row: int, row: int) -> Lane:
     filtered = Layer(stream.traces["filtered"], row, "band", "emg", "filtered")
     envelope = Layer(stream.traces["envelope"], row, "line", "envelope", "envelope")
+    if filtered.trace.channels[row].role == "envelope":
+        sensor = Layer(filtered.trace, row, "rectified", "emg", "sensor")
+        return Lane(key, "bottom", sensor) if view == "raw" else Lane(key, "bottom", envelope, sensor)
     if view == "raw":
         return Lane(key, "middle", filtered, Layer(stream.traces["raw"], raw_row, "centred", "raw", "raw"))
     if view == "signals":

@@ -4,13 +4,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import soundfile
 from scipy import signal
 
 from dsp.simulate import Burst, Clock, Rig, Schedule, simulate_emg
 from dsp.simulate.fibres import simulate_fatigue
 from streamer.processing import Processing, parse_assignments
+from streamer.streams import Channel
 from tests.running import printed
 from tests.streamer.offline.jobs import job, read_rows, refused, result, save
+from tests.streamer.record.feeding import Feed
 
 EFFORTS = Schedule(2, weakest=0.3).between(0, 21)
 RIG = Rig(Clock(1000.0), seed=2, snr=30, bursts=EFFORTS)
@@ -182,3 +185,47 @@ def test_real_force_is_segmented_and_paired(recordings):
                 len(result("analyze", recordings / "force" / name, "--force", 1, *flags)["force"]["segments"])
                 == 37
             )
+
+
+@pytest.mark.parametrize("start", [5, 41, 72])
+def test_any_cut_of_a_hold_is_one_burst_with_a_trend(recordings, tmp_path, start):
+    samples, rate = soundfile.read(recordings / "bursts" / "calf_fatigue.wav")
+    soundfile.write(tmp_path / "cut.wav", samples[start * rate : (start + 30) * rate], rate)
+    found = result("analyze", tmp_path / "cut.wav")
+    assert [(burst["onset"], burst["offset"]) for burst in found["bursts"]] == [
+        pytest.approx((0, 30), abs=0.01)
+    ]
+    (trend,) = found["fatigue"]
+    assert trend["windows"] >= 28 and -2 < trend["slope"] < 1
+
+
+def test_the_threshold_method_finds_bursts_before_its_period_of_rest(tmp_path):
+    raw, _ = simulate_emg(8, bursts=[Burst(0.5, 2), Burst(6, 7)])
+    path, method = (
+        save(tmp_path / "a.csv", 2000, emg=raw),
+        ["--set", "burst.method=threshold", "--set", "burst.k=6"],
+    )
+    found = result("analyze", path, *method, "--set", "burst.rest=[3,5]", "--report", tmp_path / "a.html")
+    assert [burst["onset"] for burst in found["bursts"]] == pytest.approx([0.5, 6], abs=0.02)
+    assert "plus 6 standard deviations at rest, from 3 to 5 s" in (tmp_path / "a.html").read_text("utf-8")
+    assert "rest period ends at 9 s" in refused("analyze", path, *method, "--set", "burst.rest=[7,9]")
+
+
+def test_the_tables_hold_every_stream_with_its_unit(tmp_path):
+    with Feed(tmp_path, "two.xdf") as feed:
+        for name, rate, unit, scale in (("arm", 1000.0, "µV", 1), ("leg", 2048.0, "mV", 1e-3)):
+            feed.describe(name, rate, [Channel(name + " muscle", unit, "emg")])
+            feed.raw(0, scale * simulate_emg(5, rate, bursts=[Burst(2, 4)])[0], name=name)
+    job("analyze", feed.path, "--out", tmp_path / "out")
+    bursts, envelope = (read_rows(tmp_path / "out" / f"{name}.csv") for name in ("bursts", "envelope"))
+    assert [(row["channel"], row["unit"]) for row in bursts] == [("arm muscle", "µV"), ("leg muscle", "mV")]
+    held = [row for row in envelope if 2.2 < float(row["time"]) < 3.8]
+    means = [np.mean([float(row[key]) for row in held]) for key in ("arm muscle", "leg muscle (mV)")]
+    assert means == pytest.approx([78, 0.078], rel=0.1)
+
+
+@pytest.mark.parametrize("command", ["analyze", "velocity", "align"])
+def test_a_report_cannot_be_named_as_another_kind_of_file(tmp_path, command):
+    path = save(tmp_path / "a.csv", 2000, emg=simulate_emg(3)[0])
+    assert "r.html" in refused(command, path, "--report", tmp_path / "r.pdf")
+    assert not (tmp_path / "r.pdf").exists()

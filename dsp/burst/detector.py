@@ -1,0 +1,129 @@
+"""The detector as a block: its filters, settings and gaps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from dsp.burst.events import follow
+from dsp.burst.loop import LONGEST_LOSS, PEAK_SECONDS, detect
+from dsp.burst.state import CHANNEL, EVENT, LOW, TICKS, Record, shared_record
+from dsp.burst_settings import BurstSettings
+from dsp.design import check_rate
+from dsp.kernel import HUGE, checked
+from dsp.sos import SosFilter
+from dsp.types import Samples
+
+
+@dataclass(frozen=True)
+class Burst:
+    """The start or the end of a contraction. Indices count the detector's input, skipped samples too."""
+
+    channel: int
+    state: Literal["on", "off"]
+    index: int
+    """The first sample of the new state."""
+    detected_index: int
+    """The sample at which this was decided."""
+    duration: float | None = None
+    """Seconds since the `on`. For `off` only."""
+    peak: float | None = None
+    """The highest mean rectified value over 120 ms. For `off` only."""
+
+
+class BurstDetector:
+    """Finds contractions per channel, in band-passed EMG or in the columns of envelope `sensors`."""
+
+    def __init__(
+        self, rate: float, channels: int, settings: BurstSettings | None = None, sensors: Sequence[int] = ()
+    ) -> None:
+        check_rate(rate, "Bursts cannot be found", len(sensors) == channels)
+        shared = shared_record(rate)
+        self._shared = s = shared[0]
+        self._high = SosFilter(signal.butter(4, s.high_edge, "highpass", fs=rate, output="sos"), channels)
+        self._low = SosFilter(signal.butter(2, min(45, 0.7 * s.high_edge), fs=rate, output="sos"), channels)
+        self._channels: Record = np.zeros(channels, CHANNEL)
+        self._channels["number"], self._rule = np.arange(channels), object()
+        self._events, self._due = np.zeros(3 * channels, EVENT), list[Burst]()
+        history, self._last = np.full((channels, LOW, TICKS), np.nan), np.full((2, channels), np.nan)
+        self._state = (shared, self._channels, self._events, np.zeros((LOW + 1, channels)), history)
+        for column in range(channels):
+            self.restart(column, column in sensors)
+        self.set_settings(settings or BurstSettings())
+
+    @property
+    def active(self) -> NDArray[np.bool_]:
+        """(channels,): whether the last event was an `on`. `on` and `off` alternate strictly."""
+        return self._channels["announced"].copy()
+
+    def restart(self, column: int, sensor: bool) -> None:
+        """Forget a channel's levels, and take it for an envelope sensor or for raw EMG."""
+        ch, index = self._channels[column], self._shared.index
+        ch.sensor, ch.seen, ch.learnt, ch.bar, ch.known = sensor, index, (0, index, index, 0), np.inf, np.inf
+        ch.rest = ch.floor = ch.frames = ch.ticks = ch.power = ch.usual = ch.after = ch.deviation = 0
+
+    def set_rest(self, column: int, level: float) -> None:
+        """Tell a channel's mean rectified value at rest, so that a contraction under way is seen at once."""
+        s, ch = self._shared, self._channels[column]
+        if ch.sensor and ch.frames == 0:
+            ch.rest, ch.deviation, ch.frames = level, 0.1 * level / s.sensor_margin, 2 * s.settling / s.tick
+        elif not ch.sensor and level > 0:
+            ch.known = 10 * np.log10(np.pi / 2 * level**2)
+
+    def set_settings(self, settings: BurstSettings) -> None:
+        """Use `settings` from the next sample on, and keep what has been learnt."""
+        s, published = self._shared, settings.published
+        window = settings.window if published else PEAK_SECONDS * (settings.threshold is not None)
+        s.published, s.threshold, s.k = published, settings.threshold or 0, settings.k
+        s.min_duration, s.min_gap = settings.min_duration or window * published, settings.min_gap
+        s.window, self._teager = (
+            window and max(1, round(window / s.tick)),
+            published and settings.teager_kaiser,
+        )
+        if (rule := (published, window, self._teager, published and settings.rest)) != self._rule:
+            self._rule, s.switched, self._channels["stated"] = rule, s.index, (False, s.index, s.index, 0)
+            s.rest_start, s.rest_end = (round(seconds * s.rate) for seconds in settings.rest)
+            self._channels[["rested", "rest_sum", "rest_squares"]] = 0
+
+    def __call__(self, filtered: Samples) -> list[Burst]:
+        """(n, channels) in, n may be 0; the events decided within it out, in order of decision."""
+        watched = filtered = checked(filtered, len(self._channels))
+        if self._teager:
+            x = np.concatenate([self._last, np.where(np.abs(filtered) < HUGE, filtered, np.nan)])
+            watched, self._last = x[1:-1] * x[1:-1] - x[:-2] * x[2:], x[-2:].copy()
+        bursts, self._due, row, high, low = self._due, [], 0, self._high(filtered), self._low(filtered)
+        while row < len(filtered):
+            row = detect(filtered, high, low, watched, row, *self._state)
+            bursts += self._taken() if self._shared["events"] else ()
+        return bursts
+
+    def skip(self, count: int) -> None:
+        """Pass over `count` lost samples as over invalid ones. What they decide comes with the next call."""
+        s, size = self._shared, int(self._shared.tick_size)
+        s.switched += count * (s.index == s.switched)  # a period of rest counts from the first sample
+        jumped = max(count - max(TICKS * size, round(2 * LONGEST_LOSS * s.rate)), 0) // size * size
+        lost = np.full((count - jumped, len(self._channels)), np.nan)
+        self._due = self(lost[: -2 * size])
+        s.index += jumped
+        self._due = self(lost[-2 * size :])
+
+    def finish(self) -> list[Burst]:
+        """End the signal: close every burst that is open."""
+        s, bursts = self._shared, self(self._last[:0])
+        s.events = 0
+        for ch in self._channels:
+            ch.stated = ch.learnt = (
+                False,
+                ch.valid if s.index - ch.valid > s.tick_size else s.index - 1,
+                2**62,
+                0,
+            )
+            follow(s, ch, ch.learnt, self._events)
+        return bursts + self._taken()
+
+    def _taken(self) -> list[Burst]:
+        rows = self._events[: self._shared["events"]].tolist()
+        return [Burst(c, "on", *rest[:2]) if on else Burst(c, "off", *rest) for on, c, *rest in rows]

@@ -1,0 +1,31 @@
+"""Looking back over one row of a channel's recent ticks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.burst.state import TICKS, Record, compiled
+
+Row = NDArray[np.float64]
+
+
+@compiled
+def recent_mean(s: Record, row: Row, count: int) -> float:
+    """The mean of the last `count` ticks; NaN unless half of them are there."""
+    total, found, slot = 0.0, 0, s.index // s.tick_size % TICKS
+    for back in range(1, min(count, TICKS) + 1):
+        if row[slot - back] >= 0:
+            total, found = total + row[slot - back], found + 1
+    return total / found if 2 * found >= min(count, TICKS) else np.nan
+
+
+@compiled
+def change_point(s: Record, row: Row, first: int, level: float, cap: float, sign: int) -> int:
+    """The index, from `first` on, at which the row most likely rose over (`sign` 1) or fell under `level`."""
+    score, best, found, slot = 0.0, -np.inf, 1, s.index // s.tick_size % TICKS
+    for back in range(1, min((s.index - first) // s.tick_size, TICKS) + 1):
+        if not row[slot - back] >= 0:
+            break
+        score += sign * (min(row[slot - back] / level, cap) - 1)
+        if score > best:
+            best, found = score, back
+    return s.index - found * s.tick_size

@@ -1,0 +1,46 @@
+"""Noticing a sensor that sends an envelope, among the channels that were taken for raw EMG."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.frames import Frames
+from dsp.sensors import Recogniser
+from streamer.bus.wire import Array
+from streamer.node.emg_channels import muscle_columns
+from streamer.node.stage import Output
+from streamer.recognise import envelope_note, undecided
+from streamer.roles import listed
+
+
+class Recognising:
+    """Looks at raw samples before the stages do, until it is `done`."""
+
+    def __init__(self, output: Output) -> None:
+        self._output, self._columns = output, undecided(output.stream)
+        self.done = not self._columns
+        if self._columns:
+            self._found = Recogniser(output.stream.rate, len(self._columns))
+            self._frames = Frames(len(self._columns), self._found.size)
+
+    def changes(self, index: int, samples: Array) -> Iterator[tuple[int, dict[int, float | None]]]:
+        """Each with the index from which it holds. They are for `Stage.recognise`, and the user is told."""
+        found, muscles = self._found, muscle_columns(self._output.stream)
+        for end in self._frames(index, samples[:, self._columns]):
+            before = found.envelope
+            found(np.concatenate(self._frames.parts()))
+            if len(changed := np.flatnonzero(found.envelope != before)):
+                rest = [
+                    float(level) if on else None for level, on in zip(found.rest, found.envelope, strict=True)
+                ]
+                yield end, {muscles.index(self._columns[at]): rest[at] for at in changed}
+                self._tell("envelope", changed[found.envelope[changed]], end)
+                self._tell("emg", changed[before[changed]], end)
+            if found.done:
+                self.done = True
+                return
+
+    def _tell(self, role: str, changed: Array, index: int) -> None:
+        if names := [self._output.stream.channels[self._columns[at]].name for at in changed]:
+            text = f"{listed(names)}: raw EMG after all." if role == "emg" else envelope_note(names)
+            self._output.event("role", text, index, role=role, channels=names)
