@@ -111,17 +111,14 @@ class Noise:
         power, gated, level = self._frames
         base, noise, least, signal = self._numbers
 
-        recent, resting = slice(-_NOISE_FRAMES, None), ~self._active
+        # What the filters leave of a flat line is no noise.
+        recent, resting = slice(-_NOISE_FRAMES, None), ~self._active & (level != np.roll(level, 1, axis=0))
         if self._sensors.any():  # their noise is the scatter about the level at rest
             base[:] = np.where(self._sensors, _median(level[recent], resting[recent], base), 0)
             power = np.maximum(power - 2 * base * level + base * base, 0)
         noise[:] = np.sqrt(_median(power[recent], resting[recent], noise**2))
         signal[:] = np.sqrt(_median(power, self._active, signal**2, 5))
-        # A mere flat line sets no standard.
-        np.fmin(
-            least, np.where(noise > 0, _median(power, resting, np.nan, 3 * EACH) ** 0.5, np.nan), out=least
-        )
-        least[least == 0] = np.nan
+        least[:] = np.fmin(least, np.sqrt(_median(power, resting, np.nan, 3 * EACH)))
 
         closed, late = (power > 3.5 * gated) & (power > 4 * noise**2), slice(-2 * EACH, None)
         self._flags[:] = False

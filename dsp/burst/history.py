@@ -23,9 +23,7 @@ def change_point(s: Record, row: Row, first: int, level: float, cap: float, sign
     """The index, from `first` on, at which the row most likely rose over (`sign` 1) or fell under `level`."""
     score, best, found, slot = 0.0, -np.inf, 1, s.index // s.tick_size % TICKS
     for back in range(1, min((s.index - first) // s.tick_size, TICKS) + 1):
-        if not row[slot - back] >= 0:
-            break
-        score += sign * (min(row[slot - back] / level, cap) - 1)
+        score += sign * (min(row[slot - back] / level, cap) - 1) if row[slot - back] >= 0 else 0.0
         if score > best:
             best, found = score, back
     return s.index - found * s.tick_size

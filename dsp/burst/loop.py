@@ -17,6 +17,8 @@ PEAK_SECONDS = 0.12
 """Of the mean rectified value that gives a burst's peak, and that a fixed threshold watches."""
 LONGEST_LOSS = 1.0
 """Seconds of lost or invalid samples that a burst outlasts."""
+_BRIEF_LOSS = 0.1
+"""Seconds of them across which evidence is kept, and a change is dated back."""
 Records = NDArray[np.void]
 _RECORDS = [numba.types.Array(numba.from_dtype(kind), 1, "C") for kind in (SHARED, CHANNEL, EVENT)]
 
@@ -52,7 +54,7 @@ def detect(
                     watch_muscle(s, ch, history[c, HIGH], sums[HIGH, c] * each, sums[LOW, c] * each)
                 if s.window:
                     watch_threshold(s, ch, history[c, WATCHED])
-            else:
+            elif s.index - ch.valid > _BRIEF_LOSS * s.rate:
                 for rule in (ch.learnt, ch.stated):
                     if not rule.on or s.index - ch.valid > LONGEST_LOSS * s.rate:
                         rule.on, rule.at = False, ch.valid if rule.on else s.index

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dsp.burst.history import Row, change_point, recent_mean
 from dsp.burst.state import Record, compiled
 
@@ -30,7 +32,7 @@ def watch_muscle(s: Record, ch: Record, history: Row, high: float, low: float) -
         ch.after = 10 * math.log10(ch.off_bar) - ch.rest + s.hysteresis
         ch.bar = max(ch.bar, power_of(ch.rest + ch.after))
     elif not rule.on and rule.evidence > max(s.proof, s.shock_proof * ch.shocked):
-        rise = max(recent_mean(s, history, (s.index - rule.sure) // s.tick_size) / ch.floor, 1.0)
+        rise = np.fmax(recent_mean(s, history, (s.index - rule.sure) // s.tick_size) / ch.floor, 1.0)
         level = ch.floor * max(power_of(s.dating_level), min(rise / 2, power_of(ch.usual - s.dating_depth)))
         first = max(rule.sure - round(s.dating_reach * s.rate), rule.at)
         at = change_point(s, history, first, level, s.dating_cap, 1)

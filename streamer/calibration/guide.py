@@ -60,13 +60,12 @@ class Guide:
 
     def run(self, plan: Plan, say: Callable[[str], None]) -> dict[str, Levels]:
         """The levels by `SOURCE/CHANNEL`. A channel without one good trial is a `UserError`."""
-        topics = [f"{name}/filtered" for name in self._rates]
+        topics, roles = [f"{name}/filtered" for name in self._rates], self._roles()
         with closing(Subscriber(*topics, **self._connection)) as subscriber:
             _count_down("Relax completely", plan.pause, say, subscriber)
             say(f"REST for {plan.rest:g} s.")
             rest, faults = self._trial(subscriber, plan.rest)
-            raw = [key for key, role in self._roles().items() if role == "emg"]
-            faults |= {key: "flat" for key in raw if rest[key].typical <= 0}
+            faults |= {key: "flat" for key in rest if roles[key] == "emg" and rest[key].typical <= 0}
             for key, fault in faults.items():
                 raise UserError(f"{key} is {fault} at rest. Check its electrodes and gain, and repeat.")
             best: dict[str, float] = {}
@@ -75,7 +74,10 @@ class Guide:
                 say(f"CONTRACT as hard as you can for {plan.hold:g} s.")
                 trials, faults = self._trial(subscriber, plan.hold)
                 say("Relax.")
-                roles = self._roles()
+                if self._roles() != roles:
+                    say("A channel has turned out to be another kind of sensor. Once more, from the start.")
+                    subscriber.close()
+                    return self.run(plan, say)
                 for key, trial in trials.items():
                     if key not in faults and trial.strongest <= _STRONGER[roles[key]] * rest[key].typical:
                         faults[key] = "no stronger than rest"

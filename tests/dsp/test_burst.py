@@ -170,6 +170,16 @@ def test_a_burst_survives_a_short_loss_and_ends_at_a_long_one(lost, expected, as
     assert times(events + detector(samples[4000 + count :])) == near(*expected)
 
 
+def test_a_link_that_loses_every_fifth_packet_gives_the_same_bursts():
+    raw, _ = simulate_emg(6, bursts=[Burst(1, 2), Burst(4, 5)])
+    chain, detector, events = EmgChain(RATE, 1), BurstDetector(RATE, 1), []
+    for packets in np.split(raw, 120):
+        events += detector(chain(packets[:80])[0])
+        chain.skip(20)
+        detector.skip(20)
+    assert times(events) == pytest.approx([1, 2, 4, 5], abs=0.06)
+
+
 def test_offset_and_invalid_samples_give_no_burst():
     raw = simulate_emg(12, bursts=[Burst(1, 2), Burst(10, 11)])[0] + 50_000
     raw[6000], raw[8000], raw[10_000:13_000] = np.nan, np.inf, np.nan

@@ -1,5 +1,6 @@
 """Calibration against a daemon, with a participant who does as told: a device on real LSL."""
 
+import itertools
 import json
 import math
 import subprocess
@@ -39,12 +40,12 @@ class Participant(threading.Thread):
         """Make each effort when told to; give the exit code and all that was said."""
         plan = ["--rest", 1, "--hold", 1.5, "--pause", 0.7, "--trials", len(efforts)]
         words = map(str, [*COMMAND, "calibrate", "--out", path, "--bus", daemon.bus, *plan])
-        remaining, said = list(efforts), ""
+        remaining, said = itertools.cycle(efforts), ""
         with subprocess.Popen(list(words), stderr=subprocess.PIPE, encoding="utf-8") as process:
             for line in process.stderr:
                 said += line
                 if line.startswith(("Contraction", "Relax.")):
-                    self.level = remaining.pop(0) if line.startswith("Contraction") else 5.0
+                    self.level = next(remaining) if line.startswith("Contraction") else 5.0
         return process.returncode, said
 
 
@@ -74,7 +75,7 @@ def test_an_envelope_sensor_is_recognised_on_the_way_and_calibrated_in_its_own_u
     participant, path = Participant(sensor=True), tmp_path / "calibration.json"
     participant.start()
     try:
-        with Daemon(f"lsl:{participant.stream}", "--envelope", "1") as daemon:
+        with Daemon(f"lsl:{participant.stream}") as daemon:
             first(daemon.subscribe("activation"), lambda message: message.index > 100)
             assert participant.calibrate(daemon, path, 200.0)[0] == 0
     finally:

@@ -64,6 +64,12 @@ def test_noise_that_is_high_from_the_start_is_flagged_where_the_unit_is_known():
     assert flags(raw) == [{"noise"}] and flags(raw, unit="") == flags(raw / 1000, unit="") == [set()]
 
 
+def test_a_channel_that_was_frozen_is_not_noisy_ever_after():
+    raw = simulate_emg(22, bursts=())[0]
+    raw[2 * RATE : 12 * RATE] = 7.0
+    assert flags(raw) == [set()]
+
+
 def test_a_long_hold_is_no_noise():
     assert flags(simulate_emg(30, bursts=[Burst(4, 40)])[0]) == [set()]
 
