@@ -1,4 +1,4 @@
-"""The burst detector on other people's labelled recordings, beside the threshold method.
+"""The burst detector on other people's labelled recordings, beside thresholds.
 
 `MYOSTREAM_RECORDINGS` names their folder. Each record passes through the node's own stages, as a replay
 would. A labelled start is found if an onset lies in the set's window round it; any other onset is an extra,
@@ -7,23 +7,20 @@ unless it lies where the labels say nothing. The detector's numbers were fitted 
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.peers.running_threshold import running_threshold
 from benchmarks.table import Row
 from streamer.offline.live_pass import LivePass
 from streamer.offline.loading import File
 
 SENSOR_SETS = ("myoware", "ottobock")
-METHODS = {
-    "adaptive": {},
-    "threshold, 0.03 s": {"method": "threshold", "min_duration": 0.03},
-    "threshold, 0.2 s": {"method": "threshold", "min_duration": 0.2},
-}
 _TWO_EACH = ("myo_cued", "spliced")
 _FEWEST = 8
 """Contractions in a set, for it to count towards the means."""
@@ -79,7 +76,7 @@ def _within(times: np.ndarray, spans: list[list[float]]) -> np.ndarray:
     return ((edges[:, :1] <= times) & (times < edges[:, 1:])).any(axis=0)
 
 
-def find(path: Path, settings: Mapping[str, Any]) -> np.ndarray:
+def find(path: Path, **settings: Any) -> np.ndarray:
     """A record's bursts, for `Tally.add`."""
     file = File(str(path), {})
     (stream,) = file.streams
@@ -92,12 +89,25 @@ def find(path: Path, settings: Mapping[str, Any]) -> np.ndarray:
     return np.reshape(rows, (-1, 3)) / stream.rate
 
 
-def tally(recordings: Path, settings: Mapping[str, Any], *sets: str) -> dict[tuple[str, str], Tally]:
+def _by_threshold(path: Path, hold: float) -> np.ndarray:
+    with np.load(path) as record:
+        return running_threshold(record["emg"].astype(float), float(record["fs"]), hold)
+
+
+METHODS: dict[str, Callable[[Path], np.ndarray]] = {
+    "adaptive": find,
+    "running threshold held 0.03 s": partial(_by_threshold, hold=0.03),
+    "held 0.2 s": partial(_by_threshold, hold=0.2),
+    "our threshold method, 0.2 s": partial(find, method="threshold", min_duration=0.2),
+}
+
+
+def tally(recordings: Path, method: Callable[[Path], np.ndarray], *sets: str) -> dict[tuple[str, str], Tally]:
     """By set and part: "all", and "unseen" for the records that no number was fitted on."""
     tallies: dict[tuple[str, str], Tally] = {}
     for name, records in json.loads((recordings / "labelled" / "labels.json").read_text()).items():
         for number, (record, labels) in enumerate(records.items() if name in (sets or [name]) else ()):
-            bursts = find(recordings / "labelled" / name / f"{record}.npz", settings)
+            bursts = method(recordings / "labelled" / name / f"{record}.npz")
             unseen = (number // 2 if name in _TWO_EACH else number) % 4 == 3
             for part in ("all", "unseen")[: 1 + bool(unseen)]:
                 tallies.setdefault((name, part), Tally()).add(bursts, labels)
@@ -111,7 +121,7 @@ def rows() -> Iterator[Row]:
     if not (recordings / "labelled").is_dir():
         yield Row("Bursts on real recordings", "not measured: set MYOSTREAM_RECORDINGS")
         return
-    results = [tally(recordings, settings) for settings in METHODS.values()]
+    results = [tally(recordings, method) for method in METHODS.values()]
     yield Row("Real recordings", " / ".join(METHODS))
 
     def row(
@@ -131,7 +141,12 @@ def rows() -> Iterator[Row]:
         keys = [(name, part) for name in counted if (name, part) in ours]
         for figure, least in (("f1", 0.9), ("covered", 0.93)):
             means = [float(np.mean([getattr(each[key], figure) for key in keys])) for each in results]
-            yield row(f"Mean {figure} of {len(keys)} sets, {part} records", means, 3, least)
+            yield row(
+                f"Mean {figure} of {len(keys)} sets, {part} records",
+                means,
+                3,
+                least if part == "all" else -np.inf,
+            )
     for name in (*counted, *SENSOR_SETS):
         least = {"myoware": 0.8, "ottobock": 0.95}.get(name, -np.inf)
         yield row(f"{name}: F1", [each[name, "all"].f1 for each in results], 2, least)

@@ -8,7 +8,7 @@ from dsp.burst.events import follow
 from dsp.burst.history import recent_mean
 from dsp.burst.muscle import learn_levels, watch_muscle
 from dsp.burst.sensor import watch_sensor
-from dsp.burst.state import CHANNEL, EVENT, HIGH, LOW, SHARED, SIZE, TICKS, WATCHED, Record
+from dsp.burst.state import CHANNEL, EVENT, HIGH, LOW, SHARED, SIZE, TICKS, WATCHED, Record, compiled
 from dsp.burst.threshold import watch_threshold
 from dsp.kernel import GROUPS, HUGE, INPUT, INT, MATRIX, kernel
 from dsp.types import Samples
@@ -21,6 +21,13 @@ _BRIEF_LOSS = 0.1
 """Seconds of them across which evidence is kept, and a change is dated back."""
 Records = NDArray[np.void]
 _RECORDS = [numba.types.Array(numba.from_dtype(kind), 1, "C") for kind in (SHARED, CHANNEL, EVENT)]
+
+
+@compiled
+def _lose(s: Record, ch: Record, rule: Record) -> None:
+    if not rule.on or s.index - ch.valid > LONGEST_LOSS * s.rate:
+        rule.on, rule.at = False, ch.valid if rule.on else s.index
+    rule.evidence, rule.sure = 0.0, ch.valid if rule.on else s.index
 
 
 @kernel(INPUT, INPUT, INPUT, INPUT, INT, *_RECORDS, MATRIX, GROUPS)
@@ -55,10 +62,8 @@ def detect(
                 if s.window:
                     watch_threshold(s, ch, history[c, WATCHED])
             elif s.index - ch.valid > _BRIEF_LOSS * s.rate:
-                for rule in (ch.learnt, ch.stated):
-                    if not rule.on or s.index - ch.valid > LONGEST_LOSS * s.rate:
-                        rule.on, rule.at = False, ch.valid if rule.on else s.index
-                    rule.evidence, rule.sure = 0.0, ch.valid if rule.on else s.index
+                _lose(s, ch, ch.learnt)
+                _lose(s, ch, ch.stated)
             if framed:
                 if not ch.sensor:
                     learn_levels(s, ch)

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from scipy import io, signal
 
-from benchmarks.real_bursts import tally
+from benchmarks.real_bursts import find, tally
 from dsp.burst import BurstDetector
 from dsp.chain import EmgChain
 
@@ -88,7 +88,7 @@ def test_real_onsets_are_announced_soon_and_hearts_and_stimuli_never(recordings)
     found = {
         name: each
         for (name, part), each in tally(
-            recordings, {}, "reaction", "spliced", "ecg_rates", "stimulated", "slow_ramp"
+            recordings, find, "reaction", "spliced", "ecg_rates", "stimulated", "slow_ramp"
         ).items()
         if part == "all"
     }
