@@ -19,11 +19,11 @@ def recent_mean(s: Record, row: Row, count: int) -> float:
 
 
 @compiled
-def change_point(s: Record, row: Row, first: int, level: float, cap: float, sign: int) -> int:
+def change_point(s: Record, row: Row, first: int, level: float, sign: int) -> int:
     """The index, from `first` on, at which the row most likely rose over (`sign` 1) or fell under `level`."""
     score, best, found, slot = 0.0, -np.inf, 1, s.index // s.tick_size % TICKS
     for back in range(1, min((s.index - first) // s.tick_size, TICKS) + 1):
-        score += sign * (min(row[slot - back] / level, cap) - 1) if row[slot - back] >= 0 else 0.0
+        score += sign * (min(row[slot - back] / level, s.dating_cap) - 1) if row[slot - back] >= 0 else 0.0
         if score > best:
             best, found = score, back
     return s.index - found * s.tick_size

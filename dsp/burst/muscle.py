@@ -34,8 +34,10 @@ def watch_muscle(s: Record, ch: Record, history: Row, high: float, low: float) -
     elif not rule.on and rule.evidence > max(s.proof, s.shock_proof * ch.shocked):
         rise = np.fmax(recent_mean(s, history, (s.index - rule.sure) // s.tick_size) / ch.floor, 1.0)
         level = ch.floor * max(power_of(s.dating_level), min(rise / 2, power_of(ch.usual - s.dating_depth)))
-        first = max(rule.sure - round(s.dating_reach * s.rate), rule.at)
-        at = change_point(s, history, first, level, s.dating_cap, 1)
+        reach = round(s.dating_reach * s.rate)
+        at = change_point(s, history, max(rule.sure - reach, rule.at), level, 1)
+        ramp = change_point(s, history, max(at - 2 * reach, rule.at), ch.floor * power_of(s.ramp_level), 1)
+        at = ramp if at - ramp > reach else at
         at = max(at - round(s.foot / math.sqrt(rise) * s.rate), rule.at)
         _begin(s, ch, at, ch.rest + 10 * math.log10(rise))
 
@@ -85,7 +87,7 @@ def _learn_rest(s: Record, ch: Record, level: float) -> None:
     off = level - ch.rest
     far = abs(off) >= s.shift and off * ch.away_sum >= 0
     ch.away, ch.away_sum = (ch.away + 1) * far, (ch.away_sum + off) * far
-    if ch.away * s.frame < s.shift_time:
+    if ch.away * s.frame < s.shift_time or off > ch.away_sum / ch.away + s.off_margin:  # or still rising
         ch.frames = min(ch.frames + 1, s.rest_memory / s.frame)
         ch.rest += max(min(off, s.shift), -s.shift) / ch.frames
         ch.known = ch.known if ch.frames * s.frame < 1 else math.inf

@@ -25,4 +25,4 @@ def watch_threshold(s: Record, ch: Record, history: Row) -> None:
     if (value > level) != rule.on:
         rule.on, rule.at = not rule.on, rule.sure
         if not s.published:
-            rule.at = change_point(s, history, rule.sure, level, 5.0, 1 if rule.on else -1)
+            rule.at = change_point(s, history, rule.sure, level, 1 if rule.on else -1)

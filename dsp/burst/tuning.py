@@ -27,6 +27,7 @@ TUNING = {
     "dating_depth": 14.0,  # ...or this far under the usual burst, to pass over a stir before it
     "dating_cap": 2.6,  # a tick counts as this multiple of the level at most
     "dating_reach": 0.23,  # before the first evidence
+    "ramp_level": 5.0,  # over rest. A rise that passed it over a reach earlier is a ramp, and dated there
     "foot": 0.037,  # over the rise's ratio of amplitudes: by which a ramp began earlier than it shows
     "own_memory": 0.51,  # of a burst's level, and of the scatter from frame to frame
     "own_rise": 0.088,  # its level's memory while that rises

@@ -41,6 +41,12 @@ def swaying():
     return emg(8) + 3000 * np.sin(2 * np.pi * 30 * time) * activation([Burst(3, 4, 0.1)], time)
 
 
+def swelling():
+    """By 40 dB a second."""
+    time = np.arange(15 * RATE) / RATE
+    return emg(15, *STRONG, snr=50) + emg(15, seed=1) * 100 ** np.clip(time - 11, 0, 1) * during(time, 11, 14)
+
+
 def stimulated():
     signal = emg(4)
     return signal + 3000 * np.random.default_rng(0).standard_normal(len(signal)) * during(signal, 2, 2.04)
@@ -103,6 +109,10 @@ RULES = {
     "a gradual onset is dated when it is proven": (
         {"dating_reach": 0},
         lambda: reads(emg(14, *STRONG, (10, 13, 0.8), snr=18), *EDGES, 10, None, within=0.14),
+    ),
+    "a ramp after strong efforts is dated late": (
+        {"ramp_level": 99},
+        lambda: reads(swelling(), *EDGES, 11, 14, within=0.3),
     ),
     "a stir takes the onset's place": (
         {"dating_depth": 99},
