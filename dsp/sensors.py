@@ -81,7 +81,9 @@ class Recogniser:
         rise = level[now].mean(axis=0) - rest
         risen = rise > np.maximum(2.5 * np.fmax.reduce(swing), 0.15 * np.abs(rest))
         risen &= (level[now].min(axis=0) - rest > rise / 2) & (rest - bottom < rise / 2)
-        risen &= np.fmin.reduce(lowest) > -0.1 * rise
+        risen &= (np.fmin.reduce(lowest) > -0.1 * rise) & (np.diff(level, axis=0) <= 0).any(
+            axis=0
+        )  # no drift
 
         leaning = (lowest >= 0) & (lowest < level / 4) & (level < 2.5 * swing)
         rectified = (leaning[recent].mean(axis=0) > 0.7) & (lowest[recent].min(axis=0) >= 0)

@@ -18,11 +18,11 @@ _MOST_VALUES = 2**23
 class Described:
     """A recording's streams, the main one first, with a role on every channel."""
 
-    def __init__(self, recording: Recording, source: Source) -> None:
+    def __init__(self, recording: Recording, source: Source, by_signal: bool = True) -> None:
         self._recording, self._told = recording, set[str]()
         self.streams: list[Stream] = assign_roles(recording.streams, source)
         self._guesses = slow_notes(recording.streams, self.streams)
-        if source.scheme == "file":
+        if by_signal and source.scheme == "file":
             pairs = zip(self.streams, recording.streams, strict=True)
             channels = {s.name: self._by_signal(s, read).channels for s, read in pairs if not s.continues}
             self.streams = [

@@ -45,7 +45,9 @@ class Health(Stage):
 
     def __call__(self, batch: Batch) -> None:
         for index, fault, began, columns in self._quality(batch.raw):
-            names = [self._channels[at].name for at in columns if fault in ("invalid", *self._faults[at])]
+            # The clock's own events tell of a sync line that stands still.
+            told = (at for at in columns if fault in self._faults[at] and self._channels[at].role != "sync")
+            names = [self._channels[at].name for at in (columns if fault == "invalid" else told)]
             if names:
                 text = f"{listed(names)}: {'' if began else 'no longer '}{_WORDS[fault]}"
                 self._output.event("quality", text, index, fault=fault, began=began, channels=names)

@@ -25,9 +25,12 @@ _MEMORY_SHARE = 0.25
 
 
 class File:
-    """An open file. `keys` are the source flags and the adapter's keys; None stands for unset."""
+    """An open file. `keys` are the source flags and the adapter's keys; None stands for unset.
 
-    def __init__(self, location: str, keys: Mapping[str, Any]) -> None:
+    With `by_signal`, the look of a channel may give it another role than raw EMG.
+    """
+
+    def __init__(self, location: str, keys: Mapping[str, Any], by_signal: bool = True) -> None:
         self.source = make_source(location, dict(keys))
         recording = open_source(self.source) if self.source.scheme == "file" else None
         if not isinstance(recording, Recording):
@@ -35,7 +38,7 @@ class File:
                 f"{location} is not a file. Record it first: myostream run {location} --record FILE.xdf"
             )
         self.path, self.recording = Path(self.source.location), recording
-        self.described = Described(recording, self.source)
+        self.described = Described(recording, self.source, by_signal)
         self.streams = self.described.streams
         """With a role on every channel, the main one first."""
         for stream in self.streams:

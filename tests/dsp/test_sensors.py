@@ -22,8 +22,8 @@ TIME = np.arange(20_000) / 1000
 
 @pytest.mark.parametrize(
     "offset",
-    [512, 32_768, 512 * (1 - np.exp(-TIME)), 2000 + 50 * TIME, 2000 + 200 * np.sin(3 * TIME)],
-    ids=["10 bits", "16 bits", "settling", "drifting", "swaying"],
+    [512, 32_768, 512 * (1 - np.exp(-TIME)), 2000 + 50 * TIME, 5000 * TIME, 2000 + 200 * np.sin(3 * TIME)],
+    ids=["10 bits", "16 bits", "settling", "drifting", "ramping", "swaying"],
 )
 @pytest.mark.parametrize("options", [{}, {"bursts": (), "heartbeat": 500}, {"hum": 300}])
 def test_raw_emg_with_an_offset_is_never_taken_for_one(offset, options):

@@ -115,7 +115,7 @@ def _as_list(
 ) -> tuple[File, PulseList] | None:
     """Tried first, because a reader would take a list's times for the time column of a signal."""
     try:
-        file = File(location, keys | {"rate": 1.0, "time": "none"})
+        file = File(location, keys | {"rate": 1.0, "time": "none"}, by_signal=False)
         # Numbers do not count a time column, so only a name can mean it.
         pulses = read_pulse_list(file, None if column is None or column.isdigit() else column, unit)
     except UserError:
@@ -127,10 +127,10 @@ def _as_samples(
     location: str, keys: dict[str, Any], own_rate: float | None, shared_rate: float | None
 ) -> File:
     try:
-        return File(location, keys | {"rate": own_rate})
+        return File(location, keys | {"rate": own_rate}, by_signal=False)
     except UserError as error:
         if own_rate is None and shared_rate is not None:
-            return File(location, keys | {"rate": shared_rate})
+            return File(location, keys | {"rate": shared_rate}, by_signal=False)
         hint = " To give a key to one file alone, write --set NAME.KEY=VALUE." if keys else ""
         raise UserError(f"{error}{hint}") from None
 

@@ -25,6 +25,7 @@ units = [[int(unit), int(power)] for unit, power in stream.get_channel_units()]
 print(json.dumps([stream.ch_names, stream.get_channel_types(), units, stream.info["sfreq"], data.tolist()]))
 stream.disconnect()
 """
+NAMES = ["emg1", "emg2", "force"]  # the last is given as an envelope sensor
 
 
 @pytest.fixture(scope="module")
@@ -57,10 +58,10 @@ def test_topics_are_lsl_streams_with_labels_units_and_even_stamps(daemon, name):
         heard.append(first(bus))
     started = daemon.request("status")["epoch"] + max(pylsl.local_clock() - time.time() for _ in range(9))
     origin = stamps[0] - heard[-1].time - match[0] / 200
-    assert (info.get_channel_labels(), info.get_channel_units()) == (["emg1", "emg2"], ["microvolts"] * 2)
+    assert (info.get_channel_labels(), info.get_channel_units()) == (NAMES, ["microvolts"] * 2 + ["N"])
     assert (info.type(), info.nominal_srate(), bursts.info(DEADLINE).type()) == ("EMG", 200, "Markers")
     assert info.source_id().endswith(f":{name}-envelope")
-    assert text.split()[0] in ("emg1", "emg2") and text.split()[1] in ("on", "off")
+    assert text.split()[0] in NAMES and text.split()[1] in ("on", "off")
     np.testing.assert_allclose(np.diff(stamps), 1 / 200, atol=1e-6)
     assert stamps[-1] <= now and origin == pytest.approx(started, abs=0.01)
     del envelope, bursts
@@ -88,5 +89,5 @@ def test_mne_lsl_reads_the_labels_units_and_values(daemon, name):
     assert result.returncode == 0, result.stderr
     names, kinds, units, rate, data = json.loads(result.stdout.splitlines()[-1])
     microvolts = [107, -6]  # FIFF's code for volts, and a power of ten
-    assert (names, kinds, units, rate) == (["emg1", "emg2"], ["emg"] * 2, [microvolts] * 2, 200)
-    first(bus, lambda message: [data[0][-1], data[1][-1]] in message.data.tolist())
+    assert units[:2] == [microvolts] * 2 and (names, kinds, rate) == (NAMES, ["emg"] * 3, 200)
+    first(bus, lambda message: [channel[-1] for channel in data] in message.data.tolist())
