@@ -27,7 +27,7 @@ ROWS = 20
 """Rows that a kernel takes from one group before the next. With more, wide chunks outrun the prefetcher."""
 
 
-def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def kernel(*arguments: Any, fused: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     """Compile for these argument types at import, so that no chunk ever waits for the compiler.
 
     `fused` allows multiply-add in one rounding, which is faster but not SciPy's result bit for bit.
@@ -35,7 +35,7 @@ def kernel(*arguments: Any, fused: bool = False) -> Callable[[Callable[..., Any]
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")
     fastmath = {"contract"} if fused else False
-    build = numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
+    build = numba.njit(arguments, cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)
     # The compiled function itself: choosing among signatures would take a third of a small call.
     return lambda function: build(function).get_overload(arguments)
 

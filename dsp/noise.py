@@ -59,7 +59,8 @@ class Noise:
 
     def __call__(self, filtered: Samples, gated: Samples, raw: Samples, bursts: Sequence[Burst]) -> None:
         """Three (n, channels): `filtered`, the same without heartbeats, and their raw samples."""
-        filtered, gated, raw = (checked(each, self._channels) for each in (filtered, gated, raw))
+        width = self._channels
+        filtered, gated, raw = checked(filtered, width), checked(gated, width), checked(raw, width)
         self._events += bursts
         span = self._size * EACH
         while len(filtered) >= (room := span - self._index % span):
@@ -118,7 +119,7 @@ class Noise:
             power = np.maximum(power - 2 * base * level + base * base, 0)
         noise[:] = np.sqrt(_median(power[recent], resting[recent], noise**2))
         signal[:] = np.sqrt(_median(power, self._active, signal**2, 5))
-        least[:] = np.fmin(least, np.sqrt(_median(power, resting, np.nan, 3 * EACH)))
+        least[:] = np.fmin(least, np.where(resting.sum(axis=0) >= 3 * EACH, noise, np.nan))
 
         closed, late = (power > 3.5 * gated) & (power > 4 * noise**2), slice(-2 * EACH, None)
         self._flags[:] = False
@@ -150,9 +151,10 @@ class Noise:
 
 def _median(values: Samples, chosen: NDArray[np.bool_], otherwise: Any, least: int = EACH // 2) -> Samples:
     """Of each column's chosen, valid values, where there are at least so many."""
-    ordered = np.sort(np.where(chosen, values, np.nan), axis=0)
-    count = np.isfinite(ordered).sum(axis=0)
-    return np.where(count >= least, ordered[count // 2, np.arange(len(count))], otherwise)
+    chosen = chosen & np.isfinite(values)
+    ordered, count = np.where(chosen, values, np.inf).T.copy(), chosen.sum(axis=0)
+    ordered.sort()
+    return np.where(count >= least, ordered[np.arange(len(count)), count // 2], otherwise)
 
 
 def _heart_or_movement(closed: NDArray[np.bool_]) -> tuple[bool, bool]:
@@ -169,5 +171,6 @@ def _heart_or_movement(closed: NDArray[np.bool_]) -> tuple[bool, bool]:
 
 def _sway(level: Samples) -> Samples:
     """The largest step of the raw level from frame to frame, less drift, and passing over a heart's spike."""
-    steps = np.diff(np.median([level[:-2], level[1:-1], level[2:]], axis=0), axis=0)
+    a, b, c = level[:-2], level[1:-1], level[2:]
+    steps = np.diff(np.clip(b, np.minimum(a, c), np.maximum(a, c)), axis=0)  # of the median of three
     return np.fmax.reduce(np.abs(steps - _median(steps, np.isfinite(steps), np.nan)))

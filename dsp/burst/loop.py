@@ -30,7 +30,7 @@ def _lose(s: Record, ch: Record, rule: Record) -> None:
     rule.evidence, rule.sure = 0.0, ch.valid if rule.on else s.index
 
 
-@kernel(INPUT, INPUT, INPUT, INPUT, INT, *_RECORDS, MATRIX, GROUPS)
+@kernel(INPUT, INPUT, INPUT, INPUT, INT, *_RECORDS, MATRIX, GROUPS, _nrt=False)  # no counting of references
 def detect(
     samples: Samples, high: Samples, low: Samples, watched: Samples, start: int,
     shared: Records, channels: Records, events: Records, sums: Samples, history: Samples,
