@@ -34,7 +34,7 @@ class Recogniser:
         self._left = math.ceil(PATIENCE * rate / self.size)
         self._blocks: deque[NDArray[np.float64]] = deque(maxlen=_MEMORY)
         self._lowest, self._highest = np.full(channels, np.inf), np.full(channels, -np.inf)
-        self._widest = np.zeros(channels)
+        self._widest, self._deepest = np.zeros(channels), np.zeros(channels)
         line = np.arange(self.size) - (self.size - 1) / 2
         self._line = line / np.linalg.norm(line)
 
@@ -60,6 +60,7 @@ class Recogniser:
         self._blocks.append(np.array([level, swing, lowest, block.max(axis=0)]))
         self._lowest, self._highest = np.fmin(self._lowest, level), np.fmax(self._highest, level)
         self._widest, self._left = np.fmax(self._widest, swing), self._left - 1
+        self._deepest = np.fmin(self._deepest, lowest)
         if len(self._blocks) >= _HELD + _STEADY:
             self._judge(*np.moveaxis(np.array(self._blocks), 1, 0))
 
@@ -80,13 +81,12 @@ class Recogniser:
 
         rise = level[now].mean(axis=0) - rest
         risen = rise > np.maximum(2.5 * np.fmax.reduce(swing), 0.15 * np.abs(rest))
-        risen &= (level[now].min(axis=0) - rest > rise / 2) & (rest - bottom < rise / 2)
-        risen &= (np.fmin.reduce(lowest) > -0.1 * rise) & (np.diff(level, axis=0) <= 0).any(
-            axis=0
-        )  # no drift
+        risen &= (level[now].min(axis=0) - rest > rise / 2) & (rest - self._lowest < rise / 2)
+        risen &= (np.diff(level, axis=0) <= 0).any(axis=0)  # no mere drift
 
         leaning = (lowest >= 0) & (lowest < level / 4) & (level < 2.5 * swing)
         rectified = (leaning[recent].mean(axis=0) > 0.7) & (lowest[recent].min(axis=0) >= 0)
         rectified &= (highest - level)[recent].sum(axis=0) > 1.4 * (level - lowest)[recent].sum(axis=0)
         self.rest = np.where(self.envelope, self.rest, rest)
-        self.envelope = (self.envelope | risen | rectified) & ~self.raw
+        possible = ~self.raw & (self._deepest >= -0.1 * np.abs(self._highest))
+        self.envelope = (self.envelope | risen | rectified) & possible

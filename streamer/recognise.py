@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.sensors import Recogniser
 from streamer.errors import MyostreamError
+from streamer.labels import role_of
 from streamer.roles import SLOWEST_EMG, assign_roles, listed, slow_notes
 from streamer.streams import MAX_RATE, Recording, Role, Source, Stream
 from streamer.units import volts
@@ -23,8 +24,7 @@ class Described:
         self.streams: list[Stream] = assign_roles(recording.streams, source)
         self._guesses = slow_notes(recording.streams, self.streams)
         if by_signal and source.scheme == "file":
-            pairs = zip(self.streams, recording.streams, strict=True)
-            channels = {s.name: self._by_signal(s, read).channels for s, read in pairs if not s.continues}
+            channels = {s.name: self._by_signal(s).channels for s in self.streams if not s.continues}
             self.streams = [
                 replace(s, channels=channels.get(s.continues or s.name, s.channels)) for s in self.streams
             ]
@@ -40,7 +40,7 @@ class Described:
         self._told.update(new)
         return new
 
-    def _by_signal(self, stream: Stream, as_read: Stream) -> Stream:
+    def _by_signal(self, stream: Stream) -> Stream:
         """Another role for the channels that were taken for raw EMG, and do not look it."""
         if not (columns := undecided(stream)):
             return stream
@@ -48,8 +48,8 @@ class Described:
         slow = found.slow | found.envelope
         roles: dict[int, Role] = {}
         for at, column in enumerate(columns):
-            channel = as_read.channels[column]
-            unexplained = channel.role is None and (volts(channel.unit) or 1) >= 1
+            channel = stream.channels[column]
+            unexplained = role_of(channel.name) is None and (volts(channel.unit) or 1) >= 1
             # Beside raw EMG, a slow signal is more often a force or an angle than a second kind of EMG.
             if slow[at] and unexplained and (found.raw.any() or not (found.envelope[at] or slow.all())):
                 roles[column] = "other"

@@ -30,14 +30,14 @@ def test_raw_emg_with_an_offset_is_never_taken_for_one(offset, options):
     assert recognised_at(simulate_emg(20, 1000, **options)[0][:, 0] + offset, 1000) is None
 
 
-def test_real_sensors_are_recognised_within_seconds_and_no_real_raw_emg_is(recordings):
+def test_real_sensors_are_recognised_by_their_first_contraction_and_no_real_raw_emg_is(recordings):
     paths = sorted(recordings.glob("labelled/*/*.npz"))
     assert paths
     for path in paths:
         with np.load(path) as record:
             samples, rate = record["emg"].astype(float), float(record["fs"])
         if path.parent.name in ("myoware", "ottobock"):
-            assert recognised_at(samples, rate) < 6, path.name
+            assert recognised_at(samples, rate) < 10, path.name
         else:
             part = samples[: round(20 * rate)]
             assert recognised_at(part - part.min(), rate) is None, path.name

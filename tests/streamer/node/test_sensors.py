@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from dsp.simulate import Burst, activation, simulate_emg
 from streamer.bus.feed import Opened
 from streamer.streams import Channel, Stream
+from tests.running import myostream
 from tests.streamer.hand_fed import HandFedNode
 from tests.streamer.offline.jobs import job, read_rows, result, save
 
@@ -125,3 +126,8 @@ def test_a_slow_signal_beside_raw_emg_is_left_out_with_a_note(tmp_path):
 def test_real_force_without_a_name_is_not_taken_for_emg(recordings):
     out, err = job("analyze", recordings / "force" / "grip_5.txt")
     assert "too slow for EMG" in err and "Lower the gain" not in err and "Bursts" in out
+
+
+def test_real_raw_emg_with_drift_and_artefact_is_no_sensor_and_a_grids_force_no_emg(recordings):
+    assert "envelope" not in myostream("info", recordings / "formats" / "myonset_example.edf").stdout
+    assert "ch65: too slow" in myostream("info", recordings / "grid" / "vastus_64.npz").stderr
