@@ -97,7 +97,7 @@ def _first_run(seconds: int = 5) -> Iterator[Row]:
     factor = RATE / heard[0][1]["rate"]
     missed = int(np.ceil(len(raw) / factor)) - sum(len(message.data) for _, message in heard)
     result = f"{len(raw)} samples, {'all' if whole else 'not'} as sent; {missed} of the envelope missing"
-    met = whole and not missed and len(raw) > (heard[0][0] - began - 2) * RATE
+    met = whole and not missed and abs(len(raw) / RATE - seconds) < 0.05
     yield Row("A first run, recording a serial board", result, "loses nothing", bool(met))
 
 
