@@ -82,7 +82,7 @@ class Recogniser:
         rise = level[now].mean(axis=0) - rest
         risen = rise > np.maximum(2.5 * np.fmax.reduce(swing), 0.15 * np.abs(rest))
         risen &= (level[now].min(axis=0) - rest > rise / 2) & (rest - self._lowest < rise / 2)
-        risen &= (np.diff(level, axis=0) <= 0).any(axis=0)  # no mere drift
+        risen &= (np.diff(level, axis=0) <= 0).sum(axis=0) >= _HELD  # no drift, and no counter
 
         leaning = (lowest >= 0) & (lowest < level / 4) & (level < 2.5 * swing)
         rectified = (leaning[recent].mean(axis=0) > 0.7) & (lowest[recent].min(axis=0) >= 0)

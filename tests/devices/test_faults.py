@@ -49,6 +49,8 @@ class Log:
 
     def until(self, condition):
         def take(message):
+            if message.header.get("event") in ("quality", "role"):  # the boards' test pattern is no EMG
+                return False
             (self.raw if message.kind == "raw" else self.events).setdefault(message.source, []).append(
                 message
             )
@@ -57,8 +59,7 @@ class Log:
         first(self.subscriber, take)
 
     def said(self, source):
-        """The boards' test pattern touches the rails, which is no fault of the link."""
-        return [message["event"] for message in self.events.get(source, []) if message["event"] != "quality"]
+        return [message["event"] for message in self.events.get(source, [])]
 
 
 def test_each_fault_raises_an_alarm_and_the_source_resumes_with_its_gap_counted(tmp_path):
