@@ -34,6 +34,11 @@ class BurstSettings:
         """Whether the threshold method is in force."""
         return self.method == "threshold" and self.threshold is None
 
+    @property
+    def shortest(self) -> float:
+        """`min_duration`, or one window where the threshold method has none."""
+        return self.min_duration or (self.window if self.published else 0.0)
+
     def __post_init__(self) -> None:
         check_choice("The burst method", self.method, Method)
         check_range("The burst threshold's k", self.k, 0, 1000)

@@ -54,6 +54,11 @@ def fit_band(rate: float, settings: FilterSettings, sensors_only: bool = False) 
     return low, high
 
 
+def high_band_edge(rate: float, wanted: float) -> float:
+    """Where a high band begins, in Hz. A low rate brings that down, so that some band is left."""
+    return min(wanted, 0.28 * rate)
+
+
 def bandpass_sos(rate: float, band: Band, order: int | None = None) -> NDArray[np.float64]:
     """A Butterworth band-pass; `order` is that of each edge."""
     return signal.butter(order or 4, band, "bandpass", fs=rate, output="sos")

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy import signal
 
+from dsp.design import high_band_edge
 from dsp.kernel import FLOAT, GROUPS, HUGE, INPUT, INT, MATRIX, TINY, checked, kernel
 from dsp.lanes import Groups, fields, larger, make_groups, read, smaller, where, write
 from dsp.sos import SosFilter
@@ -57,7 +58,7 @@ class HeartGate:
     """(n, channels) in and out; n may be 0."""
 
     def __init__(self, rate: float, channels: int) -> None:
-        sos = signal.butter(4, min(EDGE, 0.28 * rate), "highpass", fs=rate, output="sos")
+        sos = signal.butter(4, high_band_edge(rate, EDGE), "highpass", fs=rate, output="sos")
         self._high, self._groups = SosFilter(sos, channels), make_groups(channels, _SIZE)
         self._decays = math.exp(-1 / (_WHOLE_MEMORY * rate)), math.exp(-1 / (_HIGH_MEMORY * rate))
         self._channels, self._block, self._index = channels, math.ceil(_BLOCK * rate), 0

@@ -78,7 +78,7 @@ class BurstDetector:
         s, published = self._shared, settings.published
         window = settings.window if published else PEAK_SECONDS * (settings.threshold is not None)
         s.published, s.threshold, s.k = published, settings.threshold or 0, settings.k
-        s.min_duration, s.min_gap = settings.min_duration or window * published, settings.min_gap
+        s.min_duration, s.min_gap = settings.shortest, settings.min_gap
         s.window, self._teager = (
             window and max(1, round(window / s.tick)),
             published and settings.teager_kaiser,

@@ -8,7 +8,7 @@ import numba.extending
 import numpy as np
 
 from dsp.burst.tuning import TUNING
-from dsp.design import DEFAULT_HIGH
+from dsp.design import DEFAULT_HIGH, high_band_edge
 
 Record = Any
 """One element of a structured array, passed by reference, with its fields as attributes."""
@@ -52,7 +52,7 @@ def shared_record(rate: float) -> Record:
     s = (shared := np.zeros(1, SHARED))[0]
     for name, value in TUNING.items():
         s[name] = value
-    s.rate, s.tick_size, edge = rate, max(1, round(0.002 * rate)), min(s.high_edge, 0.28 * rate)
+    s.rate, s.tick_size, edge = rate, max(1, round(0.002 * rate)), high_band_edge(rate, s.high_edge)
     s.tick, s.frame_size = s.tick_size / rate, max(1, round(s.frame * rate / s.tick_size))
     s.frame, s.low_decay = s.frame_size * s.tick, np.exp(-s.tick / s.leak_memory)
     s.proof *= ((DEFAULT_HIGH - s.high_edge) / (min(DEFAULT_HIGH, 0.45 * rate) - edge)) ** s.proof_growth

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dsp.burst.tuning import TUNING
-from dsp.design import bandpass_taps
+from dsp.design import bandpass_taps, high_band_edge
 from dsp.heart import EDGE
 from dsp.zero_phase import ZeroPhaseChain
 from streamer.processing import Processing
@@ -25,7 +25,8 @@ def filter_methods(rate: float, processing: Processing, causal: bool, envelope_r
         text += f"Where hum was found at {mains} Hz or its harmonics, it was subtracted as fitted sinusoids. "
     text += f"The signal was band-passed from {chain.band[0]:g} to {chain.band[1]:g} Hz by a {kind}. "
     if settings.heartbeat:
-        text += f"During heartbeats it was replaced by its part above {min(EDGE, 0.28 * chain.rate):g} Hz. "
+        edge = high_band_edge(chain.rate, EDGE)
+        text += f"During heartbeats it was replaced by its part above {edge:g} Hz. "
     if envelope_rate:
         text += _envelope(processing, envelope_rate)
     if causal:
@@ -54,7 +55,6 @@ def _envelope(processing: Processing, rate: float) -> str:
 def burst_methods(processing: Processing, causal: bool, raw_emg: bool) -> str:
     """How bursts were found and measured."""
     settings = processing.burst
-    shortest = settings.min_duration or settings.window * settings.published
     if settings.published:
         signal = "rectified Teager-Kaiser energy" if settings.teager_kaiser else "rectified signal"
         text = (
@@ -76,7 +76,7 @@ def burst_methods(processing: Processing, causal: bool, raw_emg: bool) -> str:
             f"A burst began {TUNING['sensor_margin']:g} mean deviations over a running estimate of rest, or "
             f"{TUNING['sensor_share']:.0%} of the way to recent bursts if that was higher. "
         )
-    text += f"Bursts under {shortest:g} s were dropped. " * bool(shortest)
+    text += f"Bursts under {settings.shortest:g} s were dropped. " * bool(settings.shortest)
     text += f"Pauses under {settings.min_gap:g} s did not end one. "
     if not causal and not settings.published:
         text += "Their times were corrected for the filter's delay. " * raw_emg
